@@ -1,0 +1,98 @@
+"""Step 4: which track carries the melody, and which of its notes are the line."""
+
+import re
+import unicodedata
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .errors import MidiError
+from .meter import Bars
+from .performance import Bools, Floats, Ints
+from .tracks import Tracks, track_features
+
+AUTO, HIGHEST = "auto", "highest"
+NO_PROGRAM = 128
+PAPER_MIN_SOUNDING = 0.5
+
+_MELODY_WORD = re.compile(
+    r"(?<![a-z])(?:lead|main)?(?:melod(?:y|ie|ia|i)|mel|vocals?|voc|vox|voice|canto|chant|gesang|zang"
+    r"|voz|voce|voix|singer)(?![a-z])|メロディ|ボーカル|ヴォーカル|旋律|主唱"
+)
+# Second voices, and General MIDI patch names such as "Voice Oohs" and "Lead 6 (voice)".
+_OTHER_WORD = re.compile(
+    r"back|bkg|\bbg|harm|counter|contr[aeo]|echo|delay|d(?:ou)?bl|o+h|a+h|syn|space|solo ?vox|choir|chor[eo]|coro"
+    r"|pad|2nd|second|intro|extra|gro?u?p|\bacc|\bsub|lead ?6|(?<!\d)[2-9]\W*$|\bii|サブ|副"
+)
+# A track with chords is a two-handed part: these say which top notes belong to the left hand.
+CHORDAL_NOTES_PER_ONSET, NEIGHBOURS, COVERED_SEMITONES, LOW_SEMITONES = 1.1, 4, 5, 12
+
+
+def is_melody_name(name: str) -> bool:
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)).lower()
+    plain = unicodedata.normalize("NFC", plain)
+    return _MELODY_WORD.search(plain) is not None and _OTHER_WORD.search(plain) is None
+
+
+def melody_scores(features: Floats, programs: Ints, weights: dict[str, Floats]) -> Floats:
+    """A small network on each track, then again beside the strongest signals among all tracks."""
+    scaled = np.clip((features - weights["mean"]) / weights["scale"], -5, 5)
+    own = np.hstack([scaled, scaled - scaled.mean(axis=0)]) @ weights["first"] + weights["programs"][programs]
+    hidden = np.maximum(own, 0)
+    mixed = np.hstack([hidden, hidden - hidden.max(axis=0)]) @ weights["second"] + weights["bias"]
+    return np.maximum(mixed, 0) @ weights["last"]
+
+
+def find_melody(
+    tracks: Tracks,
+    bars: Bars,
+    names: list[str],
+    programs: list[int],
+    rule: str | int,
+    weights: dict[str, Floats],
+    source: str,
+) -> int:
+    """The melody's place in `tracks`. Where a name fits several tracks, the finder picks among them."""
+    if rule == HIGHEST:
+        eligible = tracks.sounding() >= PAPER_MIN_SOUNDING
+        return int(np.flatnonzero(eligible | ~eligible.any())[0])  # tracks stand by falling mean pitch
+    if rule == AUTO:
+        eligible = np.array([is_melody_name(names[index]) for index in tracks.index])
+        eligible |= ~eligible.any()
+    elif isinstance(rule, str):
+        eligible = np.array([_fold(names[index]) == _fold(rule) for index in tracks.index])
+    else:
+        eligible = tracks.index == rule
+    if not eligible.any():
+        listed = ", ".join(f"{index} {names[index]!r}" for index in sorted(tracks.index))
+        raise MidiError(source, f"no pitched track {rule!r} to take the melody from; it has {listed}")
+    if eligible.sum() == 1:
+        return int(eligible.argmax())
+    scores = melody_scores(track_features(tracks, bars), np.array(programs)[tracks.index], weights)
+    return int(np.where(eligible, scores, -np.inf).argmax())
+
+
+def _fold(name: str) -> str:
+    return name.strip(" \0").casefold()
+
+
+def melody_line(tracks: Tracks, track: int, plain: bool) -> Bools:
+    """Which notes are the melody: the top note at each onset.
+
+    Unless `plain`, a chordal track keeps out top notes that lie under a held note or far below
+    their neighbours, so that a pianist's left hand stays accompaniment.
+    """
+    own = tracks.notes.track == track
+    line = own & tracks.is_top
+    top = tracks.notes[line]
+    overlapping = top.end[:-2] > top.start[2:]
+    chordal = own.sum() >= CHORDAL_NOTES_PER_ONSET * len(top) or overlapping.sum() > len(top) / 10
+    if plain or not chordal:
+        return line
+    around = sliding_window_view(np.pad(top.pitch, NEIGHBOURS, mode="edge"), 2 * NEIGHBOURS + 1)
+    left_hand = top.pitch < np.sort(around, axis=1)[:, -2] - LOW_SEMITONES
+    for back in range(1, 2 * NEIGHBOURS):
+        held = top.end[:-back] > top.start[back:] + 1
+        left_hand[back:] |= held & (top.pitch[:-back] >= top.pitch[back:] + COVERED_SEMITONES)
+    line[np.flatnonzero(line)[left_hand]] = False
+    return line

@@ -1,0 +1,116 @@
+"""The tokenizer's steps in order: read, metre, key, melody, events, phrases."""
+
+import json
+import os
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import symusic
+
+from .errors import MAX_QUARTERS, MAX_TRACKS, NoNotesError, PiRhDyError, check_limit
+from .events import voice_events
+from .groove import Groove, main_tempo
+from .key import Key, find_key, register_shift
+from .melody import AUTO, HIGHEST, find_melody, melody_line
+from .meter import Bars, PhraseGrid, is_possible, metre_changes, quantise
+from .performance import Floats, Performance
+from .phrases import cut_phrases
+from .read import read_bytes, read_score
+from .song import Song
+from .sources import Source, display_name, read_file
+from .tracks import Tracks
+
+MidiInput: TypeAlias = "str | os.PathLike[str] | bytes | bytearray | memoryview | symusic.Score"
+FINDERS_FILE = Path(__file__).with_name("finders.json")
+IMPOSSIBLE_METRE = "an impossible time signature was ignored"
+
+
+@cache
+def default_finders() -> dict[str, Any]:
+    """The weights of the key and melody finders, as `pirhdy-eval fit-finders` wrote them."""
+    return dict(json.loads(FINDERS_FILE.read_text(encoding="utf-8")))
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A song before its melody is chosen: notes on the grid, transposed, in ordered tracks."""
+
+    tracks: Tracks
+    bars: Bars
+    key: Key
+    transpose: int
+    octave_shift: int
+
+
+@dataclass(frozen=True)
+class Parser:
+    """Everything that decides which events a file gives. Data sets and tokenizers store these fields."""
+
+    melody: str | int = AUTO
+    transpose: bool = True
+    finders: dict[str, Any] = field(default_factory=default_finders, repr=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.melody, bool) or not isinstance(self.melody, str | int | np.integer):
+            raise PiRhDyError(f"melody must be 'auto', 'highest', a track's index or its name: {self.melody!r}")
+
+    @cached_property
+    def _weights(self) -> dict[str, dict[str, Floats]]:
+        return {
+            finder: {name: np.array(values) for name, values in weights.items()}
+            for finder, weights in self.finders.items()
+        }
+
+    def parse(self, midi: MidiInput, source: str | None = None) -> Song:
+        """`source` is the name that errors give to the input."""
+        if isinstance(midi, str | os.PathLike):
+            source = source or display_name(midi)
+            midi = read_file(midi)
+        if isinstance(midi, bytes | bytearray | memoryview):
+            source = source or "<bytes>"
+            return self.arrange(read_bytes(bytes(midi), source), source)
+        if isinstance(midi, symusic.Score):
+            source = source or "<Score>"
+            return self.arrange(read_score(midi, source), source)
+        raise TypeError(f"expected a path, bytes or a symusic.Score, not {type(midi).__name__}")
+
+    def parse_source(self, source: Source) -> Song:
+        return self.parse(source.content(), source.path)
+
+    def lay_out(self, performance: Performance, source: str) -> Layout:
+        notes, resolution = performance.notes, performance.ticks_per_quarter
+        if not len(notes):
+            cause = "the file has only drums" if len(performance.drums) else "the file has no notes"
+            raise NoNotesError(source, "; ".join([cause, *performance.warnings]))
+        check_limit(source, int(notes.start.max()) // resolution, MAX_QUARTERS, "quarter notes")
+        check_limit(source, len(performance.names), MAX_TRACKS, "tracks")
+        tracks = Tracks.of(quantise(notes, resolution), performance.programs)
+        key = find_key(tracks.notes, self._weights["key"])
+        shift = key.shift if self.transpose else 0
+        octaves = register_shift(tracks.notes.pitch + shift) if self.transpose else 0
+        tracks = replace(tracks, notes=replace(tracks.notes, pitch=tracks.notes.pitch + shift + octaves))
+        return Layout(tracks, Bars.of(metre_changes(performance.time_signatures, resolution)), key, shift, octaves)
+
+    def arrange(self, performance: Performance, source: str) -> Song:
+        layout = self.lay_out(performance, source)
+        tracks, bars, programs = layout.tracks, layout.bars, performance.programs
+        melody = find_melody(tracks, bars, performance.names, programs, self.melody, self._weights["melody"], source)
+        events, voices = voice_events(tracks.notes, melody_line(tracks, melody, plain=self.melody == HIGHEST))
+        grid = PhraseGrid.of(bars, int(tracks.notes.start.min()))
+        sound_metre = all(map(is_possible, performance.time_signatures))
+        return Song(
+            phrases=cut_phrases(events, voices, grid, tracks.index, np.array(programs)[tracks.index], melody, source),
+            notes=len(performance.notes),
+            key=layout.key.name,
+            transpose=layout.transpose,
+            octave_shift=layout.octave_shift,
+            melody_track=int(tracks.index[melody]),
+            bars=int(bars.at(tracks.notes.end.max() - 1)) + 1,
+            tempo=main_tempo(performance),
+            time_signatures=metre_changes(performance.time_signatures, performance.ticks_per_quarter),
+            groove=Groove.of(performance, bars),
+            warnings=performance.warnings + (() if sound_metre else (IMPOSSIBLE_METRE,)),
+        )

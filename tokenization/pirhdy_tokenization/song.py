@@ -1,0 +1,95 @@
+"""A parsed song, and the pairs of phrases that the tasks take from it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .groove import Groove
+from .performance import Bools, Ints, TimeSignature
+from .phrases import Phrase, Phrases
+
+
+@dataclass(frozen=True)
+class PairFilters:
+    """Which phrases make pairs. The defaults are the paper's; zeros let everything through.
+
+    Attributes:
+        melody: The least share of a melody phrase that must sound.
+        accompaniment: The same for an accompaniment phrase.
+        periods: A song with fewer periods than this gives no pairs.
+    """
+
+    melody: float = 0.75
+    accompaniment: float = 0.5
+    periods: int = 2
+
+    def _select(self, phrases: Phrases) -> tuple[Ints, Bools]:
+        rows, sounding = phrases.rows, phrases.sounding()
+        melodies = np.flatnonzero(rows.is_melody & (rows.index >= 0) & (sounding >= self.melody))
+        if (np.diff(rows.index[melodies]) == 1).sum() < self.periods:
+            melodies = melodies[:0]
+        return melodies, ~rows.is_melody & (sounding >= self.accompaniment)
+
+
+PAPER_FILTERS = PairFilters()
+
+
+def period_rows(phrases: Phrases, filters: PairFilters = PAPER_FILTERS) -> Ints:
+    """[periods, 2]: the rows of a melody phrase and of the next, within one song."""
+    melodies, _ = filters._select(phrases)
+    first = np.flatnonzero(np.diff(phrases.rows.index[melodies]) == 1)
+    return np.stack([melodies[first], melodies[first + 1]], axis=1)
+
+
+def accompaniment_rows(phrases: Phrases, filters: PairFilters = PAPER_FILTERS) -> Ints:
+    """[pairs, 2]: the rows of a melody phrase and of one phrase that sounds with it, within one song."""
+    melodies, others = filters._select(phrases)
+    index = phrases.rows.index
+    partners = np.flatnonzero(others & np.isin(index, index[melodies]))
+    return np.stack([melodies[np.searchsorted(index[melodies], index[partners])], partners], axis=1)
+
+
+@dataclass(frozen=True)
+class Song:
+    """The note events of one MIDI file.
+
+    Attributes:
+        phrases: Every phrase of every voice, by place in the song, melody first.
+        notes: The number of pitched notes read.
+        key: The key found, such as "Eb major".
+        transpose: Semitones applied to reach C major or A minor, from -6 to 5.
+        octave_shift: Whole octaves applied after that, in semitones, to reach a common register.
+        melody_track: Index into `symusic.Score.tracks`.
+        bars: Bars from the start of the file to the end of its last pitched note.
+        tempo: Quarter notes a minute, the median over the notes.
+        time_signatures: The changes of metre, timed in steps.
+        groove: Counts of drum hits and of fine timing.
+        warnings: What was repaired.
+    """
+
+    phrases: Phrases = field(repr=False)
+    notes: int
+    key: str
+    transpose: int
+    octave_shift: int
+    melody_track: int
+    bars: int
+    tempo: float
+    time_signatures: tuple[TimeSignature, ...]
+    groove: Groove = field(repr=False)
+    warnings: tuple[str, ...] = ()
+
+    def melody(self) -> list[Phrase]:
+        """The melody's phrases, unfiltered."""
+        return list(self.phrases.take(self.phrases.rows.is_melody))
+
+    def periods(self, filters: PairFilters = PAPER_FILTERS) -> list[tuple[Phrase, Phrase]]:
+        """Each melody phrase with the one that follows it."""
+        return [(self.phrases[first], self.phrases[second]) for first, second in period_rows(self.phrases, filters)]
+
+    def accompaniments(self, filters: PairFilters = PAPER_FILTERS) -> list[tuple[Phrase, list[Phrase]]]:
+        """Each melody phrase with the phrases that sound under it."""
+        found: dict[int, list[Phrase]] = {}
+        for melody, partner in accompaniment_rows(self.phrases, filters).tolist():
+            found.setdefault(melody, []).append(self.phrases[partner])
+        return [(self.phrases[melody], partners) for melody, partners in found.items()]
