@@ -34,7 +34,9 @@ class Groove:
     @classmethod
     def of(cls, performance: Performance, bars: Bars) -> Self:
         drums, resolution = performance.drums, performance.ticks_per_quarter
-        sixteenth = (bars.position(to_steps(np.maximum(drums.start, 0), resolution)) + 1) % STEPS_PER_WHOLE // 2
+        sixteenth = (
+            (bars.position(to_steps(np.maximum(drums.start, 0), resolution)) + 1) % STEPS_PER_WHOLE // 2
+        )
         part = to_steps(performance.notes.start, resolution, BEAT_PARTS) % BEAT_PARTS
         keys = drums.pitch & 127
         return cls(
@@ -44,7 +46,9 @@ class Groove:
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Groove) and all(map(np.array_equal, vars(self).values(), vars(other).values()))
+        return isinstance(other, Groove) and all(
+            map(np.array_equal, vars(self).values(), vars(other).values())
+        )
 
 
 def main_tempo(performance: Performance) -> float:
@@ -52,6 +56,8 @@ def main_tempo(performance: Performance) -> float:
     valid = np.flatnonzero(performance.tempo_microseconds > 0)
     valid = valid[np.argsort(performance.tempo_ticks[valid], kind="stable")]
     quarters = np.append(DEFAULT_MICROSECONDS_PER_QUARTER, performance.tempo_microseconds[valid])
-    at_notes = quarters[np.searchsorted(performance.tempo_ticks[valid], performance.notes.start, side="right")]
+    at_notes = quarters[
+        np.searchsorted(performance.tempo_ticks[valid], performance.notes.start, side="right")
+    ]
     middle = len(at_notes) // 2
     return round(60e6 / int(np.partition(at_notes, middle)[middle]), 3)

@@ -15,6 +15,8 @@ ROTATIONS = (np.arange(OCTAVE)[:, None] + np.arange(OCTAVE)) % OCTAVE
 # The song's upper register, its 85th percentile of pitch, is brought into the octave from F#4.
 REGISTER_SHARE, REGISTER_FLOOR = 0.85, 66
 EDGE_HALF_BARS = 4
+# Which rows of `key_features` tell a major key from its relative minor: duration, bass, opening, endings.
+_TONIC_EVIDENCE = np.array([1, 0, 1, 0, 0, 0, 0, 0, 1, 1, 1])
 
 
 @dataclass(frozen=True)
@@ -55,12 +57,13 @@ def key_features(notes: Notes) -> Floats:
 
 
 def find_key(notes: Notes, weights: dict[str, Floats]) -> Key:
-    """One linear template for major and one for minor, shared by all twelve tonics."""
+    """A learned template for major and one for minor, shared by all twelve tonics, give the scale."""
     # Counting from a note of the song makes even a tie fall alike in a transposed copy.
     reference = int(notes.pitch.min()) % OCTAVE
-    scores = key_features(notes)[ROTATIONS[reference]] @ weights["templates"] + weights["bias"]
-    best = int(np.logaddexp(*scores.T).argmax())
-    return Key((reference + best) % OCTAVE, bool(scores[best].argmax()))
+    features = key_features(notes)[ROTATIONS[reference]]
+    best = int(np.logaddexp(*(features @ weights["templates"] + weights["bias"]).T).argmax())
+    tonic = _TONIC_EVIDENCE @ features[best].reshape(-1, OCTAVE)
+    return Key((reference + best) % OCTAVE, bool(tonic[RELATIVE_MINOR] > tonic[0]))
 
 
 def register_shift(pitches: Ints) -> int:

@@ -37,9 +37,7 @@ def bar_steps(signature: TimeSignature) -> int:
 
 def is_possible(signature: TimeSignature) -> bool:
     return (
-        signature.numerator > 0
-        and 0 < signature.denominator <= 64
-        and bar_steps(signature) <= MAX_BAR_STEPS
+        signature.numerator > 0 and 0 < signature.denominator <= 64 and bar_steps(signature) <= MAX_BAR_STEPS
     )
 
 

@@ -93,7 +93,9 @@ class _Pool(Generic[T]):
         self.executor = self._start(size)
 
     def _start(self, size: int) -> loky.ProcessPoolExecutor:
-        return loky.ProcessPoolExecutor(size, initializer=_start_worker, initargs=(self.work,), env=_ONE_THREAD)
+        return loky.ProcessPoolExecutor(
+            size, initializer=_start_worker, initargs=(self.work,), env=_ONE_THREAD
+        )
 
     def submit(self, chunk: list[Source]) -> Future[list[T | MidiError]]:
         try:

@@ -55,7 +55,9 @@ class Parser:
 
     def __post_init__(self) -> None:
         if isinstance(self.melody, bool) or not isinstance(self.melody, str | int | np.integer):
-            raise PiRhDyError(f"melody must be 'auto', 'highest', a track's index or its name: {self.melody!r}")
+            raise PiRhDyError(
+                f"melody must be 'auto', 'highest', a track's index or its name: {self.melody!r}"
+            )
 
     @cached_property
     def _weights(self) -> dict[str, dict[str, Floats]]:
@@ -80,6 +82,24 @@ class Parser:
     def parse_source(self, source: Source) -> Song:
         return self.parse(source.content(), source.path)
 
+    def describe(self, source: Source) -> dict[str, Any]:
+        """The facts that `pirhdy inspect` shows."""
+        performance = read_bytes(source.content(), source.path)
+        song = self.arrange(performance, source.path)
+        facts = {
+            name: getattr(song, name)
+            for name in ("notes", "key", "transpose", "octave_shift", "melody_track")
+        }
+        return facts | {
+            "melody_name": performance.names[song.melody_track],
+            "bars": song.bars,
+            "metres": list(dict.fromkeys(f"{m.numerator}/{m.denominator}" for m in song.time_signatures)),
+            "tempo": song.tempo,
+            "phrases": len(song.phrases),
+            "melody_phrases": int(song.phrases.rows.is_melody.sum()),
+            "warnings": list(song.warnings),
+        }
+
     def lay_out(self, performance: Performance, source: str) -> Layout:
         notes, resolution = performance.notes, performance.ticks_per_quarter
         if not len(notes):
@@ -92,17 +112,23 @@ class Parser:
         shift = key.shift if self.transpose else 0
         octaves = register_shift(tracks.notes.pitch + shift) if self.transpose else 0
         tracks = replace(tracks, notes=replace(tracks.notes, pitch=tracks.notes.pitch + shift + octaves))
-        return Layout(tracks, Bars.of(metre_changes(performance.time_signatures, resolution)), key, shift, octaves)
+        return Layout(
+            tracks, Bars.of(metre_changes(performance.time_signatures, resolution)), key, shift, octaves
+        )
 
     def arrange(self, performance: Performance, source: str) -> Song:
         layout = self.lay_out(performance, source)
         tracks, bars, programs = layout.tracks, layout.bars, performance.programs
-        melody = find_melody(tracks, bars, performance.names, programs, self.melody, self._weights["melody"], source)
+        melody = find_melody(
+            tracks, bars, performance.names, programs, self.melody, self._weights["melody"], source
+        )
         events, voices = voice_events(tracks.notes, melody_line(tracks, melody, plain=self.melody == HIGHEST))
         grid = PhraseGrid.of(bars, int(tracks.notes.start.min()))
         sound_metre = all(map(is_possible, performance.time_signatures))
         return Song(
-            phrases=cut_phrases(events, voices, grid, tracks.index, np.array(programs)[tracks.index], melody, source),
+            phrases=cut_phrases(
+                events, voices, grid, tracks.index, np.array(programs)[tracks.index], melody, source
+            ),
             notes=len(performance.notes),
             key=layout.key.name,
             transpose=layout.transpose,

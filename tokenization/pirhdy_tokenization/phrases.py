@@ -70,7 +70,9 @@ class Phrases:
 
     @classmethod
     def concatenate(cls, parts: "Sequence[Phrases]") -> Self:
-        return cls(PhraseRows.concatenate([p.rows for p in parts]), Events.concatenate([p.events for p in parts]))
+        return cls(
+            PhraseRows.concatenate([p.rows for p in parts]), Events.concatenate([p.events for p in parts])
+        )
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -132,4 +134,6 @@ def cut_phrases(
     time = events.time - np.repeat(start, size)
     until = np.minimum(time + events.duration, np.repeat(rows.length, size))
     inside = np.maximum(time, 0)
-    return Phrases(rows, replace(events, time=inside, duration=until - inside, struck=events.struck * (time >= 0)))
+    return Phrases(
+        rows, replace(events, time=inside, duration=until - inside, struck=events.struck * (time >= 0))
+    )

@@ -68,7 +68,11 @@ def _read_natively(container: Container, data: bytes, source: str) -> Performanc
     stuck = notes.pitch[notes.end == UNRELEASED].astype(np.uint8).tobytes()
     # One release ends one note: repeat those of the stuck pitches until some are left over.
     repeats = 1
-    while stuck and np.unique((notes.track * 128 + notes.pitch)[notes.end == UNRELEASED], return_counts=True)[1].max() >= repeats:
+    while (
+        stuck
+        and np.unique((notes.track * 128 + notes.pitch)[notes.end == UNRELEASED], return_counts=True)[1].max()
+        >= repeats
+    ):
         repeats *= 16
         pitches = bytes(set(stuck)) * repeats
         too_long = len(pitches) * len(container.chunks) > MAX_NOTES // 16

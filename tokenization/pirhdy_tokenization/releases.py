@@ -9,7 +9,7 @@ from .performance import Notes
 UNRELEASED = -1
 UNRELEASED_QUARTERS = 4
 # Text or noise inside a track reads as note-ons of many pitches that nothing releases.
-MAX_STUCK_PITCHES = 16
+MAX_STUCK_PITCHES, MAX_STUCK_NOTES, FEW_PITCHES = 16, 128, 6
 
 
 def close_unreleased(notes: Notes, ticks_per_quarter: int) -> tuple[Notes, list[str]]:
@@ -24,7 +24,8 @@ def close_unreleased(notes: Notes, ticks_per_quarter: int) -> tuple[Notes, list[
     lane = notes.track * 128 + notes.pitch
     lanes = np.unique(lane[stuck])
     stuck_pitches = np.bincount(lanes // 128, minlength=int(notes.track.max()) + 1)
-    garbage = stuck & (stuck_pitches[notes.track] > MAX_STUCK_PITCHES)
+    many = np.bincount(notes.track, stuck) > MAX_STUCK_NOTES
+    garbage = stuck & (stuck_pitches > np.where(many, FEW_PITCHES, MAX_STUCK_PITCHES))[notes.track]
     garbage &= np.isin(notes.track, notes.track[~stuck])
 
     end = notes.end.copy()
@@ -34,7 +35,9 @@ def close_unreleased(notes: Notes, ticks_per_quarter: int) -> tuple[Notes, list[
         rows = by_lane[first:last]
         releases = np.append(np.sort(end[rows][~stuck[rows]]), UNRELEASED)
         own = releases[np.searchsorted(releases[:-1], notes.start[rows], side="right")]
-        end[rows] = np.where(own == UNRELEASED, notes.start[rows] + UNRELEASED_QUARTERS * ticks_per_quarter, own)
+        end[rows] = np.where(
+            own == UNRELEASED, notes.start[rows] + UNRELEASED_QUARTERS * ticks_per_quarter, own
+        )
 
     warnings = []
     if closed := int((stuck & ~garbage).sum()):

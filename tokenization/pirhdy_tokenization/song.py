@@ -85,7 +85,10 @@ class Song:
 
     def periods(self, filters: PairFilters = PAPER_FILTERS) -> list[tuple[Phrase, Phrase]]:
         """Each melody phrase with the one that follows it."""
-        return [(self.phrases[first], self.phrases[second]) for first, second in period_rows(self.phrases, filters)]
+        return [
+            (self.phrases[first], self.phrases[second])
+            for first, second in period_rows(self.phrases, filters)
+        ]
 
     def accompaniments(self, filters: PairFilters = PAPER_FILTERS) -> list[tuple[Phrase, list[Phrase]]]:
         """Each melody phrase with the phrases that sound under it."""

@@ -71,6 +71,15 @@ def read_file(path: PathLike) -> bytes:
     return data
 
 
+def as_source(file: PathLike | bytes, name: str = "<bytes>") -> Source:
+    if isinstance(file, bytes):
+        return Source(name, name, file)
+    try:
+        return Source(display_name(file), display_name(file), read_file(file))
+    except MidiError as error:
+        return Source(error.source, error.source, error)
+
+
 def iter_sources(inputs: Iterable[PathLike], exclude: Iterable[PathLike] = ()) -> Iterator[Source]:
     """In a fixed order, each file once. A file that cannot be read comes with its error for data."""
     seen = {Path(path).resolve() for path in exclude}

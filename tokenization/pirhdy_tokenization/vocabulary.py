@@ -37,7 +37,9 @@ def count_chords(songs: Iterable[Phrases], size: int = PAPER_CHORDS) -> list[int
 
 def chroma_ids(chords: Sequence[int]) -> Ints:
     """The id of each of the 4,096 masks."""
-    if len(set(chords)) != len(chords) or not all(0 < mask < CHROMAS and _NOTES_IN[mask] > 1 for mask in chords):
+    if len(set(chords)) != len(chords) or not all(
+        0 < mask < CHROMAS and _NOTES_IN[mask] > 1 for mask in chords
+    ):
         raise PiRhDyError("chords must be distinct 12-bit masks of two or more pitch classes")
     ids = np.full(CHROMAS, OTHER_CHORD_ID)
     ids[0] = REST_ID

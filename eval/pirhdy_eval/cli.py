@@ -1,0 +1,274 @@
+"""The `pirhdy-eval` command."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from pirhdy_hf.cli.common import Device, Inputs, NumProc, load_embedder, new_app, quiet_loading, run, say
+from pirhdy_hf.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD
+
+app = new_app("Measure PiRhDy checkpoints by the paper's studies, beside baselines. See docs/results.md.")
+
+Dataset = Annotated[
+    str, typer.Option("--dataset", "-d", help="A folder from `pirhdy build-dataset`, or org/repo.")
+]
+Models = Annotated[list[str] | None, typer.Option("--model", "-m", help="A checkpoint; may be repeated.")]
+Model = Annotated[str, typer.Option("--model", "-m", help="A shipped name, a folder, or org/repo.")]
+Split = Annotated[
+    Literal["train", "validation", "test"], typer.Option(help="Choose on validation; report on test.")
+]
+Seed = Annotated[int, typer.Option(min=0)]
+BaselineSteps = Annotated[
+    int, typer.Option(min=0, help="Also train the CNNs and melody2vec, for this many steps.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of the table.")]
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="Also write the JSON to this file.")]
+Plot = Annotated[Path | None, typer.Option(help="Also draw the figures into this .png, .svg or .pdf file.")]
+
+
+def _cores(num_proc: int | None) -> int:
+    from pirhdy_tokenization.parallel import available_cores
+
+    return num_proc or available_cores()
+
+
+def _ranking_verb(task: str, default: str, summary: str) -> None:
+    @app.command(
+        task, help=f"{summary}\n\nExample: pirhdy-eval {task} -d lakh -m {default} --baseline-steps 600"
+    )
+    def verb(
+        dataset: Dataset,
+        models: Models = None,
+        split: Split = "test",
+        head_steps: Annotated[
+            int, typer.Option(min=1, help="For a new head on another task's encoder.")
+        ] = 300,
+        baseline_steps: BaselineSteps = 0,
+        seed: Seed = 0,
+        as_json: AsJson = False,
+        output: Output = None,
+        plot: Plot = None,
+    ) -> None:
+        from pirhdy_hf.data.store import Store
+
+        from .ranking import evaluate
+
+        quiet_loading()
+        report = evaluate(
+            task, Store.open(dataset), models or [default], split, head_steps, baseline_steps, seed
+        )
+        report.deliver(as_json, output, plot)
+
+
+_ranking_verb("completion", "pirhdy-gm", "Find the next phrase of a melody: MAP and HITS.")
+_ranking_verb("accompaniment", "pirhdy-gh", "Find the phrases that accompany a melody: MAP and HITS.")
+
+
+@app.command()
+def genre(
+    dataset: Dataset,
+    models: Models = None,
+    configs: Annotated[
+        list[str] | None, typer.Option("--config", help="[default: every genre config]")
+    ] = None,
+    baseline_steps: BaselineSteps = 0,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """Five-fold genre classification on frozen encoders, with folds by file and by artist.
+
+    Example: pirhdy-eval genre -d lakh -m pirhdy-song -m pirhdy-gm
+    """
+    from pirhdy_hf.data.store import Store
+
+    from .genre import evaluate
+
+    quiet_loading()
+    report = evaluate(
+        Store.open(dataset), models or [DEFAULT_CHECKPOINT], configs or [], baseline_steps, seed
+    )
+    report.deliver(as_json, output, plot)
+
+
+@app.command()
+def search(
+    dataset: Dataset,
+    models: Models = None,
+    vectors: Annotated[
+        list[Path] | None, typer.Option(help="Any embedder's .parquet or .npz of path and embedding.")
+    ] = None,
+    split: Split = "test",
+    device: Device = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """Find other versions of a song in the whole data set: nDCG and MRR.
+
+    Example: pirhdy-eval search -d lakh -m pirhdy-song --vectors theirs.parquet
+    """
+    from pirhdy_hf.data.store import Store
+
+    from . import search
+
+    corpus = search.Corpus.of(Store.open(dataset))
+    embedders = {"chance": search.chance(seed), "pitch-class bigrams": search.bigrams}
+    embedders |= {path.name: search.of_file(path) for path in vectors or []}
+    for name in models or ([] if vectors else [DEFAULT_CHECKPOINT]):
+        embedders[Path(name).name] = search.of_model(load_embedder(name, device))
+    found = {name: embed(corpus) for name, embed in embedders.items()}
+    search.evaluate(corpus, found, split, seed).deliver(as_json, output, plot)
+
+
+@app.command()
+def dedupe(
+    dataset: Dataset,
+    model: Model = DEFAULT_CHECKPOINT,
+    vectors: Annotated[
+        Path | None, typer.Option(help="Take the vectors from `pirhdy embed` instead.")
+    ] = None,
+    split: Split = "test",
+    device: Device = None,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """Precision and recall of `pirhdy dedupe`, and of the content rule that keeps songs in one split.
+
+    Example: pirhdy-eval dedupe -d lakh --split validation
+    """
+    from pirhdy_hf.data.store import Store
+
+    from . import search
+
+    corpus = search.Corpus.of(Store.open(dataset))
+    embed = search.of_file(vectors) if vectors else search.of_model(load_embedder(model, device))
+    search.duplicates(corpus, embed(corpus), {0.3, DUPLICATE_THRESHOLD, 0.5, 0.7, 0.9}, split).deliver(
+        as_json, output, plot
+    )
+
+
+@app.command()
+def melody(
+    inputs: Inputs,
+    model: Annotated[
+        str | None, typer.Option("--model", "-m", help="Use this checkpoint's tokenizer.")
+    ] = None,
+    split: Split = "test",
+    num_proc: NumProc = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """How often the melody track and the key are found, on Clean MIDI and POP909.
+
+    Example: pirhdy-eval melody clean_midi.tar.gz POP909/
+    """
+    import pirhdy_hf
+    from pirhdy_tokenization.parser import Parser
+
+    from .melody import evaluate
+
+    parser = Parser(finders=pirhdy_hf.PiRhDyTokenizer.from_pretrained(model).finders) if model else Parser()
+    evaluate(inputs, parser, split, seed, _cores(num_proc)).deliver(as_json, output, plot)
+
+
+@app.command()
+def ablation(
+    dataset: Dataset,
+    study: Annotated[
+        Literal["tables", "pretraining"], typer.Option(help="Tables 3 and 4, or: does pretraining help?")
+    ] = "tables",
+    steps: Annotated[int, typer.Option(min=1, help="Tables: the steps of a run on all the data.")] = 600,
+    width: Annotated[int, typer.Option(min=2, help="Tables: the hidden size.")] = 48,
+    all_shares: Annotated[bool, typer.Option("--all-shares", help="Tables: fill every cell.")] = False,
+    seconds: Annotated[float, typer.Option(min=0.1, help="Pretraining: each model's whole budget.")] = 60,
+    split: Split = "test",
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """The paper's study of features, contexts, fusion, data and vocabulary.
+
+    Example: pirhdy-eval ablation -d lakh --study pretraining
+    """
+    from pirhdy_hf.data.store import Store
+
+    from .ablation import paper_tables, transfer
+
+    quiet_loading()
+    store = Store.open(dataset)
+    report = (
+        paper_tables(store, steps, width, all_shares, split, seed)
+        if study == "tables"
+        else transfer(store, seconds, split, seed)
+    )
+    report.deliver(as_json, output, plot)
+
+
+@app.command()
+def speed(
+    inputs: Inputs,
+    only: Annotated[
+        str, typer.Option(help="Some of these, or build.")
+    ] = "tokenizer,growth,training,embedding,search",
+    files: Annotated[int, typer.Option(min=1, help="How many files to tokenize and embed.")] = 300,
+    index_songs: Annotated[int, typer.Option(min=1, help="The size of the index to search.")] = 200_000,
+    model: Model = DEFAULT_CHECKPOINT,
+    num_proc: NumProc = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """Time the tokenizer beside MidiTok, training, embedding, search and building a data set.
+
+    Example: pirhdy-eval speed songs.tar.gz --only tokenizer,embedding
+    """
+    from . import speed, speed_build
+    from .report import Report
+
+    benchmarks = {
+        "tokenizer": lambda: speed.tokenizers(inputs, files),
+        "growth": lambda: speed.growth(seed),
+        "embedding": lambda: speed.embedding(inputs, model, files),
+        "search": lambda: speed.search(model, index_songs, seed),
+        "training": lambda: speed.training(inputs, seed),
+        "build": lambda: speed_build.build(inputs, _cores(num_proc)),
+    }
+    if unknown := set(only.split(",")) - benchmarks.keys():
+        raise typer.BadParameter(f"--only takes {', '.join(benchmarks)}, not {', '.join(unknown)}")
+    quiet_loading()
+    rows = [row for name, measure in benchmarks.items() if name in only.split(",") for row in measure()]
+    Report(rows, "value").deliver(as_json, output, plot)
+
+
+@app.command()
+def fit_finders(
+    inputs: Inputs,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A JSON file, for PiRhDyTokenizer(finders=...).")
+    ],
+    num_proc: NumProc = None,
+    seed: Seed = 0,
+) -> None:
+    """Train the tokenizer's key and melody finders.
+
+    Example: pirhdy-eval fit-finders clean_midi.tar.gz POP909/ -o finders.json
+    """
+    from pirhdy_hf.files import write_json
+
+    from .finder_training import fit_finders
+
+    write_json(output, fit_finders(inputs, _cores(num_proc), seed), indent=None)
+    say(f"wrote {output}")
+
+
+def main() -> None:
+    run(app)

@@ -1,0 +1,49 @@
+"""Ranking measures. Higher scores rank first, and in a tie the relevant items come last."""
+
+import numpy as np
+
+from pirhdy_tokenization.performance import Bools, Floats, Ints
+
+BOOTSTRAP_DRAWS, CONFIDENCE = 1000, 0.95
+
+
+def ranks(scores: Floats, relevant: Bools) -> Ints:
+    """The rising ranks, from 1, of the relevant items. A NaN score ranks last if relevant, else first.
+
+    scikit-learn's measures share out ties, which would let a constant scorer reach chance.
+    """
+    if not relevant.any():
+        raise ValueError("a query needs at least one relevant item")
+    scores = np.where(np.isnan(scores), np.where(relevant, -np.inf, np.inf), scores)
+    wanted = -np.sort(-scores[relevant])
+    return (scores[~relevant] >= wanted[:, None]).sum(axis=1) + np.arange(1, len(wanted) + 1)
+
+
+def average_precision(ranks: Ints) -> float:
+    return float(np.mean(np.arange(1, len(ranks) + 1) / ranks))
+
+
+def hits(ranks: Ints, k: int) -> float:
+    """The share of the relevant items that stand in the top `k`."""
+    return float(np.mean(ranks <= k))
+
+
+def reciprocal_rank(ranks: Ints) -> float:
+    return float(1 / ranks[0])
+
+
+def ndcg(ranks: Ints) -> float:
+    """Over the whole ranking, with a gain of 1 for each relevant item."""
+    return float((1 / np.log2(ranks + 1)).sum() / (1 / np.log2(np.arange(len(ranks)) + 2)).sum())
+
+
+def bootstrap(values: Floats, songs: Ints, seed: int) -> tuple[float, float]:
+    """A 95% interval for the mean. Whole songs are drawn, since their queries are not independent."""
+    _, song = np.unique(songs, return_inverse=True)
+    sums, counts = np.bincount(song, values), np.bincount(song)
+    rng = np.random.default_rng(seed)
+    draws = (rng.integers(len(sums), size=len(sums)) for _ in range(BOOTSTRAP_DRAWS))
+    low, high = np.quantile(
+        [sums[d].sum() / counts[d].sum() for d in draws], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
+    )
+    return float(low), float(high)

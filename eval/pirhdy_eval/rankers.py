@@ -1,0 +1,75 @@
+"""Scorers of the ranking questions: a checkpoint, and the two that need no training."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from pirhdy_hf import PiRhDyTokenizer
+from pirhdy_hf.modeling_ranking import PiRhDyRanker
+from pirhdy_hf.modules.scorers import CANDIDATE, QUERY
+from pirhdy_tokenization.key import OCTAVE
+from pirhdy_tokenization.lines import PITCH_CLASSES
+from pirhdy_tokenization.meter import STEPS_PER_WHOLE
+from pirhdy_tokenization.performance import Floats
+from pirhdy_tokenization.phrases import Phrases
+from pirhdy_tokenization.vocabulary import LOWEST_OCTAVE, OCTAVES, VELOCITY_CLASS
+
+from .ranking_protocol import Questions
+
+# Given the pool's phrases, a ranker gives a function from questions to [questions, candidates] scores.
+Ranker = Callable[[Phrases], Callable[[Questions], Floats]]
+BLOCK = 256
+
+
+def chance(seed: int) -> Ranker:
+    return lambda _: lambda questions: np.random.default_rng(seed).random(questions.candidates.shape)
+
+
+def by_dot_product(queries: Floats, candidates: Floats) -> Callable[[Questions], Floats]:
+    return lambda asked: np.stack(
+        [candidates[c] @ queries[q] for q, c in zip(asked.queries, asked.candidates, strict=True)]
+    )
+
+
+def histograms(phrases: Phrases) -> Callable[[Questions], Floats]:
+    """The cosine of velocity, chroma, octave and onset histograms, each square-rooted and of equal weight."""
+    events, row = phrases.events, phrases.row_of_events()
+    parts = [
+        np.eye(VELOCITY_CLASS.max() + 1)[VELOCITY_CLASS[events.velocity]],
+        PITCH_CLASSES[events.chroma].reshape(-1, OCTAVE) * events.duration[:, None],
+        np.eye(OCTAVES)[np.clip(events.octave - LOWEST_OCTAVE, 0, OCTAVES - 1)],
+        np.eye(STEPS_PER_WHOLE)[events.time % STEPS_PER_WHOLE] * (events.struck > 0)[:, None],
+    ]
+    counts = [np.add.reduceat(part, np.searchsorted(row, np.arange(len(phrases)))) for part in parts]
+    vectors = np.hstack(
+        [np.sqrt(count / np.maximum(count.sum(axis=1, keepdims=True), 1)) for count in counts]
+    )
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    return by_dot_product(vectors, vectors)
+
+
+def of_model(model: PiRhDyRanker, tokenizer: PiRhDyTokenizer) -> Ranker:
+    @torch.no_grad()
+    def prepare(phrases: Phrases) -> Callable[[Questions], Floats]:
+        blocks = np.array_split(np.arange(len(phrases)), len(phrases) // 4096 + 1)
+        vectors = [[], []]  # type: list[list[torch.Tensor]]
+        for block in blocks:
+            inputs = {
+                name: torch.from_numpy(v) for name, v in tokenizer._phrase_arrays(phrases.take(block)).items()
+            }
+            for role in (QUERY, CANDIDATE):
+                vectors[role].append(model.eval()._embed(inputs, role))
+        queries, candidates = map(torch.cat, vectors)
+
+        @torch.no_grad()
+        def score(asked: Questions) -> Floats:
+            rows = torch.from_numpy(
+                np.stack(np.broadcast_arrays(asked.queries[:, None], asked.candidates))
+            ).flatten(1)
+            scores = [model._scorer.pairs(queries[q], candidates[c]) for q, c in rows.split(BLOCK * 16, 1)]
+            return torch.cat(scores).view(asked.candidates.shape).cpu().numpy()
+
+        return score
+
+    return prepare

@@ -1,0 +1,72 @@
+"""What a verb found, as a table, as JSON and as a plot."""
+
+import platform
+import shlex
+import sys
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pirhdy_hf.cli.common import print_json, print_rows
+from pirhdy_hf.files import write_json
+
+FORMAT_VERSION = 1
+INTERVAL = " 95%"
+
+
+def _command() -> str:
+    """Paths are cut to their last part, so that a published result tells nothing of the machine."""
+    words = [Path(word).name if Path(word).is_absolute() else word for word in sys.argv[1:]]
+    return shlex.join(["pirhdy-eval", *words])
+
+
+def _hardware() -> str:
+    from pirhdy_tokenization.parallel import available_cores
+
+    info = Path("/proc/cpuinfo")
+    names = (
+        [line.partition(":")[2].strip() for line in info.read_text().splitlines() if "model name" in line]
+        if info.exists()
+        else []
+    )
+    return f"{available_cores()} cores, {names[0] if names else platform.machine()}"
+
+
+@dataclass(frozen=True)
+class Report:
+    """In `rows`, text cells say what was measured, and numbers are the figures. `plotted` names one of them."""
+
+    rows: list[dict[str, Any]]
+    plotted: str
+    notes: list[str] = field(default_factory=list)
+    command: str = field(default_factory=_command)
+    hardware: str = field(default_factory=_hardware)
+    format_version: int = FORMAT_VERSION
+
+    def deliver(self, as_json: bool, output: Path | None, plot: Path | None) -> None:
+        if as_json:
+            print_json(asdict(self))
+        else:
+            print_rows(self.rows)
+            print(*self.notes, sep="\n")
+        if output:
+            write_json(output, asdict(self), indent=1)
+        if plot:
+            self._draw(plot)
+
+    def _draw(self, path: Path) -> None:
+        from pirhdy_hf.apps.plots import ACCOMPANIMENT_COLOUR, figure
+
+        rows = [row for row in self.rows if isinstance(row.get(self.plotted), float)]
+        names = [", ".join(cell for cell in row.values() if isinstance(cell, str) and cell) for row in rows]
+        with figure(path, (10, 1 + 0.3 * len(rows))) as drawing:
+            axes = drawing.subplots()
+            bars = axes.barh(
+                range(len(rows)), [row[self.plotted] for row in rows], color=ACCOMPANIMENT_COLOUR
+            )
+            axes.bar_label(bars, fmt="%.3f", padding=3)
+            for place, row in enumerate(rows):
+                if interval := row.get(self.plotted + INTERVAL):
+                    axes.hlines(place, *interval, "0.2")
+            axes.set(yticks=range(len(rows)), yticklabels=names, xlabel=self.plotted)
+            axes.invert_yaxis()

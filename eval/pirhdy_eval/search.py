@@ -1,0 +1,171 @@
+"""Finding other versions of a song, with any embedder; and the duplicates threshold."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow.parquet as pq
+from tqdm.auto import tqdm
+
+from pirhdy_hf import PiRhDyEmbedder
+from pirhdy_hf.apps.neighbours import BLOCK
+from pirhdy_hf.apps.tables import EMBEDDING
+from pirhdy_hf.data.naming import SPLITS, title_key, work_key
+from pirhdy_hf.data.rows import song_from_row
+from pirhdy_hf.data.splits import connected, near_identical
+from pirhdy_hf.data.store import Store
+from pirhdy_hf.embedder import unit
+from pirhdy_hf.song_inputs import SONG, Prepared
+from pirhdy_tokenization import PiRhDyError, Song
+from pirhdy_tokenization.lines import top_lines
+from pirhdy_tokenization.performance import Floats, Ints
+from pirhdy_tokenization.summary import pitch_class_bigrams
+
+from . import metrics
+from .report import INTERVAL, Report
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """All songs of a data set. Songs with one artist and title share a `work`; `titles` ignores the artist."""
+
+    store: Store
+    paths: list[str]
+    splits: np.ndarray
+    works: Ints
+    titles: Ints
+
+    @classmethod
+    def of(cls, store: Store) -> "Corpus":
+        rows = [(row["path"], split, row["artist"], row["title"]) for split, row in cls._rows(store)]
+        works = [work_key(artist, title) or path for path, _, artist, title in rows]
+        ids = (
+            np.unique(keys, return_inverse=True)[1] for keys in (works, [title_key(row[3]) for row in rows])
+        )
+        return cls(store, [row[0] for row in rows], np.array([row[1] for row in rows]), *ids)
+
+    @staticmethod
+    def _rows(store: Store) -> Iterator[tuple[str, dict]]:
+        return (
+            (split, row) for split in SPLITS if store.has("note_events", split) for row in store.table(split)
+        )
+
+    def songs(self) -> Iterable[Song]:
+        return tqdm(
+            (song_from_row(row) for _, row in self._rows(self.store)), total=len(self.paths), disable=None
+        )
+
+
+Embedder = Callable[[Corpus], Floats]
+
+
+def bigrams(corpus: Corpus) -> Floats:
+    vectors = np.stack([pitch_class_bigrams(top_lines(song.phrases)) for song in corpus.songs()])
+    return vectors - vectors.mean(axis=0)
+
+
+def chance(seed: int) -> Embedder:
+    return lambda corpus: np.random.default_rng(seed).normal(size=(len(corpus.paths), 16))
+
+
+def of_model(embedder: PiRhDyEmbedder) -> Embedder:
+    def embed(corpus: Corpus) -> Floats:
+        songs = ((None, Prepared.of(song, SONG)) for song in corpus.songs())
+        return np.stack([vector for _, _, vector in embedder._stream(songs, SONG)])
+
+    return embed
+
+
+def of_file(path: Path) -> Embedder:
+    """Anybody's vectors, as columns `path` and `embedding`. A song that is missing is never found."""
+    if path.suffix == ".npz":
+        with np.load(path, allow_pickle=False) as arrays:
+            stored = dict(arrays)
+    else:
+        stored = pq.read_table(path).to_pydict()
+    if not {"path", EMBEDDING} <= stored.keys():
+        raise PiRhDyError(f"{path}: needs the columns path and {EMBEDDING}")
+
+    def embed(corpus: Corpus) -> Floats:
+        rows = {
+            "/".join(parts[start:]): row
+            for row, name in enumerate(stored["path"])
+            for parts in [name.split("/")]
+            for start in range(len(parts))
+        }
+        if not any(name in rows for name in corpus.paths):
+            raise PiRhDyError(
+                f"{path}: none of its paths ends like one of the data set, such as {corpus.paths[0]}"
+            )
+        vectors = np.asarray(stored[EMBEDDING], dtype=np.float32)
+        return np.stack(
+            [vectors[rows[name]] if name in rows else vectors[0] * np.nan for name in corpus.paths]
+        )
+
+    return embed
+
+
+def _cosines(vectors: Floats, queries: Ints) -> Iterator[tuple[int, Floats]]:
+    for block in np.array_split(queries, len(queries) // BLOCK + 1):
+        yield from zip(block.tolist(), vectors[block] @ vectors.T, strict=True)
+
+
+def evaluate(corpus: Corpus, vectors: Mapping[str, Floats], split: str, seed: int) -> Report:
+    queries = np.flatnonzero((corpus.splits == split) & (np.bincount(corpus.works)[corpus.works] > 1))
+    if not len(queries):
+        raise PiRhDyError(f"no song of the {split} split has another version (the same artist and title)")
+    rows = []
+    for name, found in vectors.items():
+        ranks = [
+            metrics.ranks(np.delete(scores, query), np.delete(corpus.works == corpus.works[query], query))
+            for query, scores in _cosines(unit(found), queries)
+        ]
+        row: dict[str, object] = {"embedder": name}
+        for measure, function in (("nDCG", metrics.ndcg), ("MRR", metrics.reciprocal_rank)):
+            values = np.array([function(own) for own in ranks])
+            row |= {
+                measure: float(values.mean()),
+                measure + INTERVAL: list(metrics.bootstrap(values, corpus.works[queries], seed)),
+            }
+        rows.append(row)
+    return Report(
+        rows,
+        "nDCG",
+        [f"{len(queries):,} queries from the {split} split; a pool of {len(corpus.paths):,} songs."],
+    )
+
+
+def duplicates(corpus: Corpus, vectors: Floats, thresholds: Iterable[float], split: str) -> Report:
+    """Over pairs of a song of the split and any other song."""
+    limits = np.array(sorted(thresholds))
+    counts = np.zeros((3, len(limits)))
+    versions = 0
+    for query, scores in _cosines(unit(vectors), np.flatnonzero(corpus.splits == split)):
+        same = corpus.works == corpus.works[query]
+        scores[query], versions = -1, versions + int(same.sum()) - 1
+        over = scores >= limits[:, None]
+        counts += [over.sum(1), (over & same).sum(1), (over & (corpus.titles == corpus.titles[query])).sum(1)]
+    rows = [
+        {"threshold": f"{limit:g}", "pairs": int(found), "precision": right / max(found, 1)}
+        | {"precision by title alone": titled / max(found, 1), "recall": right / max(versions, 1)}
+        for limit, (found, right, titled) in zip(limits, counts.T.tolist(), strict=True)
+    ]
+    note = "A pair is right if artist and title agree. Many of the others are one song filed under two names."
+    return Report(rows, "recall", [f"Pairs with a song of the {split} split. {note}", _content_rule(corpus)])
+
+
+def _content_rule(corpus: Corpus) -> str:
+    """What the data set builder would keep together if paths gave no artist and title."""
+    signatures = np.stack([row["signature"] for _, row in corpus._rows(corpus.store)])
+    group = connected(len(signatures), near_identical(signatures))
+
+    def pairs(*keys: Ints) -> int:
+        sizes = np.unique(np.stack(keys), axis=1, return_counts=True)[1]
+        return int((sizes * (sizes - 1)).sum() // 2)
+
+    return (
+        f"Content alone keeps together {pairs(group, corpus.works):,} of the whole data set's {pairs(corpus.works):,} "
+        f"pairs of files with one artist and title, and joins {pairs(group) - pairs(group, corpus.titles):,} pairs "
+        "with different titles."
+    )

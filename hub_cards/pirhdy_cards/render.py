@@ -1,0 +1,77 @@
+"""Fill the card templates. Whatever a user wrote is escaped, so that it stays text."""
+
+import re
+from typing import Any
+
+import jinja2
+from huggingface_hub import DatasetCard, DatasetCardData, EvalResult, ModelCard, ModelCardData
+
+CREDITS = {
+    "lakh": "The songs are from the [Lakh MIDI Dataset](https://colinraffel.com/projects/lmd/) (Colin Raffel, "
+    "*Learning-Based Methods for Comparing Sequences, with Applications to Audio-to-MIDI Alignment and "
+    "Matching*, 2016), CC-BY 4.0.",
+    "genre_map": "The genre labels were matched to Lakh by Ferraro and Lemström (2018), from the Million Song "
+    "Dataset's Allmusic labels of Schindler et al. (2012). They state no licence.",
+    "msd": "The genre labels are those of the Million Song Dataset's Allmusic benchmarks, by Schindler et al. (2012).",
+    "tagtraum": "The genre labels are the tagtraum genre annotations, by Hendrik Schreiber.",
+}
+TAGS = ["pirhdy", "midi", "music"]
+
+
+def as_text(value: object) -> str:
+    """Markdown and HTML see no markup in the result, inside a table cell or outside."""
+    return re.sub(
+        r"[\\`*_\[\]<>|&#!~{}$:@]", lambda match: f"&#{ord(match[0])};", " ".join(str(value).split())
+    )
+
+
+def _render(template: str, data: ModelCardData | DatasetCardData, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["text"] = as_text
+    values["credits"] = [CREDITS[name] for name in values["credits"] if name in CREDITS]
+    return f"---\n{data.to_yaml()}\n---\n\n{environment.get_template(template).render(values)}"
+
+
+def dataset_card(manifest: dict[str, Any]) -> DatasetCard:
+    configs = [
+        {
+            "config_name": config,
+            "data_files": [{"split": split, "path": paths} for split, paths in splits.items()],
+            **({} if number else {"default": True}),
+        }
+        for number, (config, splits) in enumerate(manifest["files"].items())
+    ]
+    licence = "cc-by-4.0" if "lakh" in manifest["credits"] else None
+    data = DatasetCardData(pretty_name="PiRhDy note events", license=licence, tags=TAGS, configs=configs)
+    return DatasetCard(_render("dataset.md", data, **manifest))
+
+
+def model_card(name: str, record: dict[str, Any]) -> ModelCard:
+    """`name` is what `from_pretrained` takes; `record` is the checkpoint's `training.json`."""
+    results = [
+        EvalResult(
+            task_type="feature-extraction",
+            task_name=result["task"],
+            dataset_type="lakh-midi" if "lakh" in record["credits"] else "midi",
+            dataset_name=result["data"],
+            metric_type=result["metric"].lower().replace(" ", "-"),
+            metric_name=result["metric"],
+            metric_value=round(result["value"], 4),
+        )
+        for result in record["results"]
+    ]
+    data = ModelCardData(
+        library_name="transformers",
+        license=record.get("license"),
+        pipeline_tag="feature-extraction",
+        tags=[*TAGS, "custom_code"],
+        model_name=name.rpartition("/")[2],
+        eval_results=results or None,
+    )
+    return ModelCard(_render("model.md", data, name=name, **record))

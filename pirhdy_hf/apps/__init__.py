@@ -1,0 +1,1 @@
+"""What the ready-made commands do, apart from their flags and printing."""

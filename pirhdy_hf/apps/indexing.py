@@ -1,0 +1,118 @@
+"""Bring an index up to date with a collection of files."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from filelock import FileLock, Timeout
+
+from pirhdy_tokenization import MidiError, PiRhDyError
+from pirhdy_tokenization.performance import Floats
+from pirhdy_tokenization.sources import Source, display_name, iter_sources
+
+from ..data.rows import list_array, song_row
+from ..embedder import PiRhDyEmbedder, unit
+from ..song_inputs import PHRASE, SONG, Prepared
+from .index import CARD, SONG_SCHEMA, Index
+from .tables import EMBEDDING, vector_array
+
+PART_SONGS = 512
+Embedded = tuple[Source, Prepared, Floats]
+Screen = Callable[[Iterable[tuple[Source, Prepared | MidiError, Floats]]], Iterator[Embedded]]
+
+
+@contextmanager
+def writable_index(
+    folder: Path, embedder: PiRhDyEmbedder, checkpoint: str, level: str | None
+) -> Iterator[Index]:
+    if not Index.is_at(folder) and (folder.is_file() or (folder / CARD).exists()):
+        raise PiRhDyError(f"{folder}: holds something that an index would replace; choose a new folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with FileLock(folder / ".lock", timeout=0):
+            name = str(Path(checkpoint).resolve()) if Path(checkpoint, "config.json").exists() else checkpoint
+            index = (
+                Index.open(folder)
+                if Index.is_at(folder)
+                else Index(folder, name, embedder._fingerprint(), level or SONG)
+            )
+            index.check(embedder._fingerprint(), checkpoint)
+            if level not in (None, index.level):
+                raise PiRhDyError(f"{folder}: is a {index.level} index; make a new one for --level {level}")
+            yield index
+    except Timeout:
+        raise PiRhDyError(f"{folder}: another process is updating it") from None
+
+
+def update(
+    index: Index, embedder: PiRhDyEmbedder, inputs: Sequence[Path], screen: Screen, num_proc: int | None
+) -> Counter[str]:
+    """Embeds new and changed files only, and drops those that are gone from the inputs given.
+
+    Each part is committed as it fills, so an interrupted update keeps its work.
+    """
+    roots = [given.absolute() for given in inputs]
+    known, seen, failed = index.contents(), set(), set()
+    counts = Counter(added=0, changed=0, unchanged=0, removed=0)
+
+    def unknown() -> Iterator[Source]:
+        for source in iter_sources(roots, exclude=[index.folder]):
+            (failed if isinstance(source.data, MidiError) else seen).add(source.path)
+            if known.get(source.path, ("",))[0] == source.md5():
+                counts["unchanged"] += 1
+            else:
+                seen.discard(source.path)
+                yield source
+
+    embedded = screen(embedder._stream(embedder._read(unknown(), SONG, num_proc), SONG))
+    while songs := list(islice(embedded, PART_SONGS)):
+        paths = [source.path for source, _, _ in songs]
+        seen.update(paths)
+        replaced = [(path, known[path][1]) for path in paths if path in known]
+        counts.update(added=len(paths) - len(replaced), changed=len(replaced))
+        index.commit(_tables(songs, embedder, index.level), replaced)
+        known = index.contents() if replaced else known
+
+    def under(path: str, folders: Iterable[str]) -> bool:
+        return any(Path(path).is_relative_to(folder) for folder in folders)
+
+    # What lies in a folder or archive that cannot be read just now is not gone.
+    gone = [
+        path
+        for path in known.keys() - seen
+        if under(path, map(display_name, roots)) and not under(path, failed)
+    ]
+    if gone:
+        index.commit(None, [(path, known[path][1]) for path in gone])
+    counts["removed"] = len(gone)
+    return counts
+
+
+def _tables(songs: list[Embedded], embedder: PiRhDyEmbedder, level: str) -> dict[str, pa.Table]:
+    rows = [{"path": source.path, "md5": source.md5(), **song_row(song.song)} for source, song, _ in songs]
+    vectors = vector_array(np.stack([vector for _, _, vector in songs]))
+    tables = {SONG: pa.Table.from_pylist(rows, SONG_SCHEMA).append_column(EMBEDDING, vectors)}
+    if level == PHRASE:
+        tables[PHRASE] = pa.concat_tables(
+            _phrase_table(source.path, song, embedder) for source, song, _ in songs
+        )
+    return tables
+
+
+def _phrase_table(path: str, song: Prepared, embedder: PiRhDyEmbedder) -> pa.Table:
+    """A repeated phrase has one row, with all the bars at which it starts."""
+    phrases = song.song.phrases.take(song.distinct)
+    phrase, bar = np.unique(np.stack([song.copies, song.song.phrases.rows.bar]), axis=1)
+    return pa.table(
+        {
+            "path": [path] * len(phrases),
+            "bars": list_array(bar, np.bincount(phrase)),
+            "track": phrases.rows.track,
+            "is_melody": phrases.rows.is_melody,
+            EMBEDDING: vector_array(unit(embedder._of_phrases(phrases, PHRASE))),
+        }
+    )

@@ -1,0 +1,40 @@
+"""The `pirhdy` command. Each subcommand imports what it needs when it runs, so `--help` is quick."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from . import collection, files, plot, tasks, training
+from .common import new_app, run
+
+app = new_app(
+    "Pitch-, rhythm- and dynamics-aware embeddings for MIDI. Start with `pirhdy demo`.\n\n"
+    "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 done but some files could not be read, 130 interrupted."
+)
+for command in (
+    *(tasks.demo, files.embed, files.inspect),
+    *(collection.index, collection.search, collection.dedupe),
+    *(tasks.complete, tasks.accompany, tasks.genre),
+    *(training.build_dataset, training.merge_dataset, training.push),
+):
+    app.command()(command)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(training.train)
+app.add_typer(plot.app, name="plot")
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False) -> None:
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+def main() -> None:
+    run(app)
+
+
+def train_main() -> None:
+    """What `train.py` runs."""
+    run(app, ["train", *sys.argv[1:]])

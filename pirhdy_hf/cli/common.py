@@ -1,0 +1,155 @@
+"""What all commands share: options, printing, and exit codes. Nothing heavy is imported at the top."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+if TYPE_CHECKING:
+    from pirhdy_tokenization.sources import Source
+
+    from ..embedder import PiRhDyEmbedder
+
+FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
+_EXTRAS = {"matplotlib": "plot", "sklearn": "eval", "gensim": "eval"}
+T = TypeVar("T", bound=tuple[Any, ...])
+
+Inputs = Annotated[list[Path], typer.Argument(help="MIDI files, folders, and tar or zip archives.")]
+Model = Annotated[str, typer.Option("--model", "-m", help="A shipped name, a folder, or org/repo.")]
+Device = Annotated[str | None, typer.Option(help="Such as cpu or cuda:1.  [default: cuda if there is one]")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
+Melody = Annotated[str | None, typer.Option(help="auto, highest, or a track's index or name.")]
+NumProc = Annotated[int | None, typer.Option(min=1, help="Processes that read the files.")]
+Top = Annotated[int, typer.Option("--top", "-k", min=1, help="How many results to show.")]
+Bar = Annotated[int | None, typer.Option(min=1, help="Use the melody phrase that holds this bar.")]
+Private = Annotated[bool, typer.Option("--private", help="Make the Hub repository private.")]
+Revision = Annotated[str | None, typer.Option(help="The branch to push to.")]
+
+
+def new_app(summary: str) -> typer.Typer:
+    return typer.Typer(
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+
+
+def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
+    """A user's mistake ends in one line on stderr, not in a traceback."""
+    if not sys.stderr.isatty():
+        os.environ.setdefault("HF_DATASETS_DISABLE_PROGRESS_BARS", "1")
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    try:
+        app(arguments)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except ModuleNotFoundError as error:
+        if error.name not in _EXTRAS:
+            raise
+        say(f"error: this needs {error.name}; install pirhdy-hf with its [{_EXTRAS[error.name]}] extra")
+        sys.exit(FAILED)
+    except Exception as error:
+        from pirhdy_tokenization import PiRhDyError
+
+        if not isinstance(error, PiRhDyError | OSError):
+            raise
+        say(f"error: {' '.join(str(error).splitlines())}")
+        sys.exit(FAILED)
+
+
+def printable(text: object) -> str:
+    """A file or track name cannot move the cursor or break a table."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
+def say(text: str) -> None:
+    from tqdm import tqdm
+
+    tqdm.write(printable(text), file=sys.stderr)
+
+
+def print_json(row: Any) -> None:
+    print(json.dumps(row), flush=True)
+
+
+def print_rows(rows: Sequence[dict[str, Any]], as_json: bool = False) -> None:
+    if as_json:
+        for row in rows:
+            print_json(row)
+        return
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    cells = [names, *([_cell(row.get(name, "")) for name in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for line in cells:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_cell, value))
+    return f"{value:.3f}" if isinstance(value, float) else printable("" if value is None else value)
+
+
+def melody_rule(given: str | None) -> dict[str, Any]:
+    """As keyword arguments; digits are a track's index."""
+    return {} if given is None else {"melody": int(given) if given.isdecimal() else given}
+
+
+def quiet_loading() -> None:
+    from transformers.utils import logging
+
+    logging.disable_progress_bar()
+
+
+def load_embedder(model: str, device: str | None, melody: str | None = None) -> "PiRhDyEmbedder":
+    from ..embedder import PiRhDyEmbedder
+
+    quiet_loading()
+    return PiRhDyEmbedder.from_pretrained(model, device, **melody_rule(melody))
+
+
+class Tally:
+    """Shows a batch's progress, names each file that failed or was repaired, and sets the exit code."""
+
+    def __init__(self, quiet: bool = False) -> None:
+        self.read, self.failed, self.quiet = 0, 0, quiet
+
+    def watch(self, results: Iterable[T]) -> Iterator[T]:
+        """Passes on every (source, result, ...) item."""
+        from tqdm import tqdm
+
+        from pirhdy_tokenization import MidiError
+        from pirhdy_tokenization.sources import StrayFileError
+
+        for item in tqdm(results, unit=" files", disable=None, leave=False):
+            source: Source = item[0]
+            if isinstance(item[1], MidiError):
+                stray = isinstance(item[1], StrayFileError)
+                self.failed += not stray
+                message = f"{'ignored' if stray else 'skipped'} {item[1]}"
+            else:
+                self.read += 1
+                repairs = getattr(getattr(item[1], "song", item[1]), "warnings", ())
+                message = f"repaired {source.path}: {'; '.join(repairs)}" if repairs else ""
+            if message and not self.quiet:
+                say(message)
+            yield item
+
+    def readable(self, results: Iterable[Any]) -> Iterator[Any]:
+        return (item for item in self.watch(results) if not isinstance(item[1], Exception))
+
+    def finish(self) -> None:
+        if not self.read:
+            say("error: the input holds no readable song")
+            raise typer.Exit(FAILED)
+        if self.failed:
+            say(f"{self.failed:,} of {self.read + self.failed:,} files could not be read")
+            raise typer.Exit(PARTLY_FAILED)

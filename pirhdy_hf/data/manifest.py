@@ -1,0 +1,64 @@
+"""The file beside a data set's card that says how it was made."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.parser import Parser
+
+from ..files import check_version, read_json, write_json
+
+FORMAT_VERSION = 1
+MANIFEST, CARD, REPORT = "pirhdy_dataset.json", "README.md", "pirhdy_report.jsonl"
+NOTE_EVENTS, MELODY_PAIRS, ACCOMPANIMENT_PAIRS, GENRE = (
+    "note_events",
+    "melody_pairs",
+    "accompaniment_pairs",
+    "genre",
+)
+PAIR_COLUMNS = {MELODY_PAIRS: ("first", "second"), ACCOMPANIMENT_PAIRS: ("melody", "accompaniment")}
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """`files` and `rows` are by config, then split. `shard` is (index, count)."""
+
+    tokenizer: dict[str, Any]
+    filters: dict[str, Any]
+    artists: str
+    shard: tuple[int, int]
+    credits: list[str]
+    counts: dict[str, int]
+    labels: dict[str, list[str]]
+    rows: dict[str, dict[str, int]]
+    files: dict[str, dict[str, list[str]]]
+    card_md5: str = ""
+    format_version: int = FORMAT_VERSION
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        fields = read_json(path)
+        check_version(str(path), fields.get("format_version"), FORMAT_VERSION)
+        try:
+            return cls(**fields)
+        except TypeError as error:
+            raise PiRhDyError(f"{path}: is damaged ({error})") from None
+
+    @classmethod
+    def of_folder(cls, folder: Path) -> Self:
+        if not (folder / MANIFEST).is_file() or not (folder / CARD).is_file():
+            raise PiRhDyError(f"{folder}: not a finished data set; make one with `pirhdy build-dataset`")
+        return cls.read(folder / MANIFEST)
+
+    def write(self, folder: Path) -> None:
+        write_json(folder / MANIFEST, asdict(self), indent=None)
+
+    def parser(self) -> Parser:
+        return Parser(**self.tokenizer)
+
+    def data_files(self) -> list[str]:
+        """Only names that a build can have written: a manifest from elsewhere must not reach outside."""
+        names = [name for splits in self.files.values() for names in splits.values() for name in names]
+        paths = [Path(name) for name in names if name.endswith(".parquet")]
+        return [p.as_posix() for p in paths if len(p.parts) == 2 and not p.anchor and ".." not in p.parts]

@@ -1,0 +1,43 @@
+"""The paper's two context encoders: with a GRU for what follows in time, without for what sounds together."""
+
+from dataclasses import dataclass
+
+from torch import Tensor, nn
+
+from .gru import BiGRU
+from .ragged import AttentionPooling, Rows
+from .token_network import NoteEvents
+
+
+@dataclass(frozen=True)
+class EncodedPhrases:
+    """`states` is [events, size], `pooled` is [phrases, size], and `lengths` is [phrases], in steps."""
+
+    events: NoteEvents
+    rows: Rows
+    lengths: Tensor
+    states: Tensor
+    pooled: Tensor
+
+
+class SequenceEncoder(nn.Module):
+    """GRU and attention. Over events it is the phrase encoder; over phrases, the period encoder."""
+
+    def __init__(self, size: int, layers: int, merge: str, heads: int) -> None:
+        super().__init__()
+        self.layers = nn.ModuleList(BiGRU(size, merge) for _ in range(layers))
+        self.norm = nn.LayerNorm(size)
+        self.pooling = AttentionPooling(size, heads)
+
+    def forward(self, values: Tensor, rows: Rows) -> tuple[Tensor, Tensor]:
+        """The states of the items, and a vector for each row."""
+        for layer in self.layers:
+            values = values + 2 * layer(values, rows)
+        states = self.norm(values)
+        return states, self.pooling(states, rows)
+
+
+def feed_forward(inputs: int, hidden: int, outputs: int, dropout: float = 0.0) -> nn.Sequential:
+    return nn.Sequential(
+        nn.Linear(inputs, hidden), nn.GELU(), nn.Dropout(dropout), nn.Linear(hidden, outputs)
+    )

@@ -1,0 +1,124 @@
+"""Objectives over a batch of pairs. In training, the batch spans all processes."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import torch
+import torch.distributed as dist
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, softplus
+
+from .scorers import DotScorer, JointScorer
+
+_EXCLUDED = -1e4
+
+
+def is_distributed() -> bool:
+    return dist.is_available() and dist.is_initialized() and dist.get_world_size() > 1
+
+
+class _Gather(torch.autograd.Function):
+    """Each process computes the whole loss, so its own rows get the whole gradient. DDP then averages
+    over processes what should be summed, which the factor in `backward` undoes."""
+
+    @staticmethod
+    def forward(ctx: Any, values: Tensor) -> Tensor:
+        sizes = [torch.zeros(1, dtype=torch.long, device=values.device) for _ in range(dist.get_world_size())]
+        dist.all_gather(sizes, sizes[0].new_tensor([len(values)]))
+        ctx.sizes = [int(size) for size in sizes]
+        padded = torch.cat([values, values.new_zeros(max(ctx.sizes) - len(values), *values.shape[1:])])
+        parts = [torch.empty_like(padded) for _ in sizes]
+        dist.all_gather(parts, padded)
+        return torch.cat([part[:size] for part, size in zip(parts, ctx.sizes, strict=True)])
+
+    @staticmethod
+    def backward(ctx: Any, *gradients: Tensor) -> Tensor:
+        return gradients[0].split(ctx.sizes)[dist.get_rank()] * len(ctx.sizes)
+
+
+def gather(values: Tensor) -> Tensor:
+    """The rows of all processes, in rank order. Their numbers may differ."""
+    return _Gather.apply(values) if is_distributed() else values
+
+
+@dataclass(frozen=True)
+class Side:
+    """The queries or the candidates: their vectors, songs and content ids, and the one in each pair."""
+
+    vectors: Tensor
+    songs: Tensor
+    contents: Tensor
+    of_pair: Tensor
+
+    def gathered(self) -> Self:
+        counts = gather(self.songs.new_tensor([len(self.songs)]))
+        offset = counts[: dist.get_rank()].sum()
+        return type(self)(*map(gather, (self.vectors, self.songs, self.contents, self.of_pair + offset)))
+
+
+def possible_negatives(queries: Side, candidates: Side, labels: Tensor) -> Tensor:
+    """[queries, candidates]: false for true pairs, and for whatever has the same notes as one."""
+    (rows, row), (columns, column) = (
+        side.contents.unique(return_inverse=True) for side in (queries, candidates)
+    )
+    true = torch.zeros(len(rows), len(columns), dtype=torch.bool, device=labels.device)
+    true[row[queries.of_pair[labels > 0]], column[candidates.of_pair[labels > 0]]] = True
+    return ~true[row][:, column]
+
+
+def contrastive(scores: Tensor, row: Tensor, column: Tensor, negatives: Tensor) -> Tensor:
+    """Softmax cross-entropy of each true pair against its row's and its column's negatives."""
+    rivals, true = scores.masked_fill(~negatives, _EXCLUDED), scores[row, column]
+    return (
+        softplus(rivals.logsumexp(1)[row] - true) + softplus(rivals.logsumexp(0)[column] - true)
+    ).mean() / 2
+
+
+def contrastive_pair_loss(
+    scorer: DotScorer | JointScorer, queries: Side, candidates: Side, labels: Tensor, same_song_weight: float
+) -> Tensor:
+    """One term against other songs' phrases, with the own song masked; one against the own song's."""
+    scores = scorer.table(queries.vectors, candidates.vectors).float()
+    if not labels.any():
+        return scores.sum() * 0
+    row, column = queries.of_pair[labels > 0], candidates.of_pair[labels > 0]
+    possible, own = (
+        possible_negatives(queries, candidates, labels),
+        queries.songs[:, None] == candidates.songs,
+    )
+    loss = contrastive(scores, row, column, possible & ~own)
+    return (
+        loss + same_song_weight * contrastive(scores, row, column, possible & own)
+        if same_song_weight
+        else loss
+    )
+
+
+def binary_pair_loss(
+    scorer: DotScorer | JointScorer, queries: Side, candidates: Side, labels: Tensor, same_song_weight: float
+) -> Tensor:
+    """The paper's objective. A batch with no pair labelled 0 gets negatives from its own candidates."""
+    row, column = queries.of_pair, candidates.of_pair
+    weights = torch.ones_like(labels, dtype=torch.float32)
+    if labels.all():
+        possible, own = (
+            possible_negatives(queries, candidates, labels),
+            queries.songs[:, None] == candidates.songs,
+        )
+        # The batch is shuffled already, so a fixed scramble picks fairly, and alike in every process.
+        order = (
+            (torch.arange(len(row), device=row.device)[:, None] * 7919 + 1)
+            * (candidates.contents % 10_007 + 1)
+            % 10_009
+        )
+        for allowed, weight in ((possible & ~own, 1.0), (possible & own, same_song_weight)):
+            best, choice = torch.where(allowed[queries.of_pair], order, -1).max(1)
+            found = (best >= 0) & (weight > 0)
+            row, column = torch.cat([row, queries.of_pair[found]]), torch.cat([column, choice[found]])
+            weights = torch.cat([weights, weights.new_full((int(found.sum()),), weight)])
+        labels = torch.cat([labels, labels.new_zeros(len(row) - len(labels))])
+    logits = scorer.pairs(queries.vectors.index_select(0, row), candidates.vectors.index_select(0, column))
+    return (
+        binary_cross_entropy_with_logits(logits.float(), labels.float(), weights, reduction="sum")
+        / weights.sum()
+    )

@@ -1,0 +1,220 @@
+"""The training loop, on Accelerate."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import torch
+from accelerate import Accelerator, DistributedDataParallelKwargs
+from accelerate.utils import broadcast, send_to_device
+from tqdm.auto import tqdm
+
+from pirhdy_tokenization import PiRhDyError
+
+from ..data.collator import Batch
+from ..data.naming import stable_hash
+from ..record import RECORD_FILE, Record, write_checkpoint
+from .allocator import keep_freed_memory
+from .job import Job
+from .optimizer import MuonAdamW
+from .recipe import Recipe
+from .state import STATE_FILE, Progress, Weights, read_progress, restore, save_state
+
+# A resumed run may be told to stop at another point, and may find its data under another path.
+_FREE_ON_RESUME = ("max_steps", "max_minutes", "dataset")
+
+
+class DivergedError(PiRhDyError):
+    """The loss or a gradient stopped being finite."""
+
+
+def learning_rate_factor(done: float, warmup: float) -> float:
+    """Linear up over the first `warmup` of the run, then linear down to zero."""
+    return done / warmup if done < warmup else (1 - done) / max(1 - warmup, 1e-9)
+
+
+@torch.no_grad()
+def mean_loss(model: torch.nn.Module, batches: list[Batch], device: torch.device) -> float:
+    model.eval()
+    losses = [(float(model(**send_to_device(batch, device)).loss), len(batch["labels"])) for batch in batches]
+    return sum(loss * size for loss, size in losses) / sum(size for _, size in losses)
+
+
+def new_accelerator(recipe: Recipe) -> Accelerator:
+    handlers = [DistributedDataParallelKwargs(broadcast_buffers=False)]
+    try:
+        accelerator = Accelerator(
+            mixed_precision=recipe.mixed_precision,
+            log_with=recipe.log_with,
+            project_dir=recipe.output_dir,
+            kwargs_handlers=handlers,
+        )
+    except ValueError as error:
+        raise PiRhDyError(f"Accelerate refuses the settings: {error}") from None
+    if recipe.log_with and not accelerator.log_with:
+        raise PiRhDyError(f"log_with is {recipe.log_with}, but that package is not installed")
+    return accelerator
+
+
+class Run:
+    """Trains `job.model`. Starting the same recipe again resumes it."""
+
+    def __init__(self, job: Job, accelerator: Accelerator) -> None:
+        self.job, self.recipe, self.accelerator = job, job.recipe, accelerator
+        self.folder = Path(self.recipe.output_dir)
+        keep_freed_memory()
+        optimizer = MuonAdamW(
+            job.model.to(accelerator.device), self.recipe.weight_decay, self.recipe.optimizer == "muon"
+        )
+        self.best: Weights = {}
+        self.progress = self._begin(optimizer)
+        self.model, self.optimizer = accelerator.prepare(job.model, optimizer)
+        if accelerator.scaler is not None and self.progress.scaler:
+            accelerator.scaler.load_state_dict(self.progress.scaler)
+
+    def _begin(self, optimizer: torch.optim.Optimizer) -> Progress:
+        settings = {key: value for key, value in self.recipe.essence().items() if key not in _FREE_ON_RESUME}
+        identity = settings | {"dataset": stable_hash(json.dumps(self.job.store.manifest.files))}
+        advice = "choose another output_dir, or pass --overwrite"
+        if self.recipe.overwrite:
+            return Progress(identity)
+        if not (self.folder / STATE_FILE).exists():
+            if taken := [
+                name for name in ("config.json", "README.md", RECORD_FILE) if (self.folder / name).exists()
+            ]:
+                raise PiRhDyError(f"{self.folder}: already holds {taken[0]}; {advice}")
+            return Progress(identity)
+        progress = read_progress(self.folder / STATE_FILE)
+        if changed := sorted(
+            key for key in {*identity, *progress.identity} if identity.get(key) != progress.identity.get(key)
+        ):
+            raise PiRhDyError(f"{self.folder}: holds a run with another {', '.join(changed)}; {advice}")
+        self.best = restore(self.folder / STATE_FILE, self.job.model, optimizer)
+        return progress
+
+    def _done(self, steps_ahead: float = 0) -> float:
+        """The share of the run that is over, by steps or by the time budget."""
+        by_time = self.progress.seconds / (60 * (self.recipe.max_minutes or math.inf))
+        return max((self.progress.step + steps_ahead) / self.recipe.max_steps, by_time)
+
+    def train(self) -> Progress:
+        recipe, progress, accelerator = self.recipe, self.progress, self.accelerator
+        accelerator.init_trackers("logs", {key: str(value) for key, value in recipe.essence().items()})
+        validation = self.job.held_out()
+        batches = self.job.batches(progress.songs, accelerator.process_index, accelerator.num_processes)
+        began = time.monotonic() - progress.seconds
+        quiet = None if accelerator.is_local_main_process else True
+        with tqdm(total=recipe.max_steps, initial=progress.step, desc=recipe.task, disable=quiet) as bar:
+            while self._done() < 1:
+                measures = self.step(batches)
+                clock = torch.tensor(time.monotonic() - began, device=accelerator.device)
+                progress.seconds = float(broadcast(clock))  # one clock, so that all processes stop together
+                if validation and (progress.step % recipe.eval_steps == 0 or self._done() >= 1):
+                    measures["validation_loss"] = self._validate(validation)
+                    if accelerator.is_main_process:
+                        figures = ", ".join(f"{name} {value:.4g}" for name, value in measures.items())
+                        bar.write(
+                            f"step {progress.step}, {progress.seconds:.0f} s: {figures}", file=sys.stderr
+                        )
+                accelerator.log(measures, step=progress.step)
+                if progress.step % recipe.save_steps == 0 or self._done() >= 1:
+                    self._save()
+                bar.set_postfix(loss=f"{measures['loss']:.4f}", refresh=False)
+                bar.update()
+        self.job.model.load_state_dict(self._kept())
+        self.job.finish(validation)
+        self._export(self.job.model.state_dict())
+        accelerator.wait_for_everyone()
+        return progress
+
+    def step(self, batches: Iterator[Batch]) -> dict[str, float]:
+        recipe, progress, accelerator = self.recipe, self.progress, self.accelerator
+        rate = recipe.learning_rate * learning_rate_factor(self._done(0.5), recipe.warmup_ratio)
+        for group in self.optimizer.param_groups:
+            group["lr"] = rate
+        torch.manual_seed(
+            stable_hash(f"{recipe.seed} {progress.step} {accelerator.process_index}")
+        )  # for dropout
+        self.model.train()
+        parts, total = recipe.gradient_accumulation_steps, torch.zeros((), device=accelerator.device)
+        for part in range(parts):
+            with accelerator.no_sync(self.model) if part < parts - 1 else nullcontext():
+                loss = self.model(**send_to_device(next(batches), accelerator.device)).loss / parts
+                accelerator.backward(loss)
+            total += loss.detach()
+        norm = accelerator.clip_grad_norm_(self.model.parameters(), recipe.max_grad_norm)
+        mean = float(accelerator.reduce(total, "mean"))
+        # In fp16 an overflowing gradient is routine: the scaler skips that step.
+        if not math.isfinite(mean) or not (accelerator.scaler is not None or math.isfinite(norm)):
+            raise self._diverged()
+        self.optimizer.step()
+        self.optimizer.zero_grad()
+        progress.step += 1
+        progress.songs += parts * recipe.batch_size * accelerator.num_processes
+        return {"loss": mean, "learning_rate": rate}
+
+    def _diverged(self) -> DivergedError:
+        state = self.folder / STATE_FILE
+        kept = (
+            f"{self.folder} keeps step {read_progress(state).step}" if state.exists() else "nothing was saved"
+        )
+        return DivergedError(
+            f"the loss is NaN or infinite after step {self.progress.step}; {kept}. Try a lower learning_rate"
+        )
+
+    def _validate(self, batches: list[Batch]) -> float:
+        """Every process takes all batches, so that they agree without a word."""
+        loss, progress = mean_loss(self.job.model, batches, self.accelerator.device), self.progress
+        if not math.isfinite(loss):
+            raise self._diverged()
+        if progress.best_loss is None or loss <= progress.best_loss or not self.recipe.keep_best:
+            progress.best_loss, progress.best_step = loss, progress.step
+            if self.recipe.keep_best:
+                self.best = {
+                    name: value.detach().cpu().clone() for name, value in self.job.model.state_dict().items()
+                }
+        return loss
+
+    def _kept(self) -> Weights:
+        return self.best or self.job.model.state_dict()
+
+    def _save(self) -> None:
+        weights = self.job.model.state_dict()
+        if not all(value.isfinite().all() for value in weights.values()):
+            raise self._diverged()
+        if self.accelerator.is_main_process:
+            scaler = self.accelerator.scaler
+            self.progress.scaler = None if scaler is None else scaler.state_dict()
+            save_state(self.folder / STATE_FILE, self.progress, weights, self.best, self.optimizer)
+        self._export(self._kept())
+
+    def _export(self, weights: Weights) -> None:
+        if not self.accelerator.is_main_process:
+            return
+        progress, accelerator = self.progress, self.accelerator
+        results: list[dict[str, Any]] = []
+        if progress.best_loss is not None:
+            results.append(
+                {
+                    "task": self.recipe.task,
+                    "data": "validation split",
+                    "metric": "loss",
+                    "value": progress.best_loss,
+                }
+            )
+        threads = f", {torch.get_num_threads()} thread(s) each" if accelerator.device.type == "cpu" else ""
+        record = Record(
+            task=self.recipe.task,
+            recipe=self.recipe.essence(),
+            steps=progress.step,
+            minutes=round(progress.seconds / 60, 1),
+            hardware=f"{accelerator.num_processes} {accelerator.device.type.upper()} process(es){threads}",
+            credits=self.job.store.manifest.credits,
+            results=results,
+        )
+        write_checkpoint(self.folder, self.job.model, self.job.tokenizer, record, dict(weights))

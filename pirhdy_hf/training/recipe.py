@@ -1,0 +1,160 @@
+"""A training run's settings: a YAML file, flags, or both."""
+
+import difflib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from pirhdy_tokenization import PiRhDyError
+
+from ..data.label_table import read_text
+from ..data.sampling import Sampling, Task
+
+# These may differ when a run is resumed; they do not enter the checkpoint's record either.
+_LOCAL = {
+    "output_dir",
+    "overwrite",
+    "log_with",
+    "save_steps",
+    "push_to_hub",
+    "hub_model_id",
+    "hub_private",
+    "hub_revision",
+}
+
+
+class Recipe(BaseModel):
+    """`docs/training.md` explains each setting."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+    task: Task
+    dataset: str
+    output_dir: str
+    dataset_revision: str | None = None
+    genre_config: str = "genre"
+    streaming: bool = False
+    train_share: float = Field(1, gt=0, le=1)
+    init_from: str | None = None
+    view: Literal["onsets", "runs"] | None = None
+    model: dict[str, Any] = {}
+    sampling: Sampling = Sampling()
+
+    seed: int = Field(0, ge=0)
+    max_steps: int = Field(1000, ge=1)
+    max_minutes: float | None = Field(None, gt=0)
+    batch_size: int = Field(32, ge=1)
+    gradient_accumulation_steps: int = Field(1, ge=1)
+    optimizer: Literal["muon", "adamw"] = "muon"
+    learning_rate: float = Field(4e-3, gt=0)
+    warmup_ratio: float = Field(0.05, ge=0, le=1)
+    weight_decay: float = Field(0.05, ge=0)
+    max_grad_norm: float = Field(1, gt=0)
+    mixed_precision: Literal["no", "bf16", "fp16"] | None = None
+
+    eval_steps: int = Field(250, ge=1)
+    eval_songs: int = Field(512, ge=0)
+    keep_best: bool = True
+    save_steps: int = Field(100, ge=1)
+    log_with: str | None = None
+    overwrite: bool = False
+    push_to_hub: bool | str = False
+    hub_model_id: str | None = None
+    hub_private: bool = False
+    hub_revision: str | None = None
+
+    @classmethod
+    def of(cls, settings: dict[str, Any], source: str = "the recipe") -> Self:
+        try:
+            recipe = cls(**{str(key): value for key, value in settings.items()})
+        except ValidationError as error:
+            raise PiRhDyError(f"{source}: {'; '.join(map(_explain, error.errors()))}") from None
+        if recipe.push_to_hub and not recipe.repo_id:
+            raise PiRhDyError(f"{source}: say where to push, as in --push_to_hub org/repo")
+        return recipe
+
+    @classmethod
+    def from_arguments(cls, arguments: Sequence[str]) -> Self:
+        """An optional recipe file, then `--key value`, `--key=value` or `--section.key value`."""
+        flags = _flags(arguments)
+        file = flags.pop("recipe", None)
+        settings = read_settings(Path(file)) if file else {}
+        for key, value in flags.items():
+            section, _, inner = key.partition(".")
+            if inner and not isinstance(settings.get(section) or {}, dict):
+                raise PiRhDyError(f"--{key}: {section} is not a section")
+            settings[section] = {**(settings.get(section) or {}), inner: value} if inner else value
+        return cls.of(settings, str(file or "the flags"))
+
+    @property
+    def repo_id(self) -> str | None:
+        return (
+            self.push_to_hub
+            if isinstance(self.push_to_hub, str)
+            else self.hub_model_id
+            if self.push_to_hub
+            else None
+        )
+
+    def essence(self) -> dict[str, Any]:
+        """What decides the weights. Of a local path only the name is kept, since records are published."""
+        settings = self.model_dump(exclude=_LOCAL, exclude_defaults=True)
+        paths = {key: Path(settings[key]) for key in ("dataset", "init_from") if key in settings}
+        return settings | {key: path.resolve().name for key, path in paths.items() if path.exists()}
+
+
+class _Loader(yaml.SafeLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        keys = [key.value for key, _ in node.value]
+        if twice := [key for key in keys if keys.count(key) > 1]:
+            raise yaml.YAMLError(f"{twice[0]} is set twice")
+        return super().construct_mapping(node, deep)
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise PiRhDyError(f"{path}: no such recipe file")
+    try:
+        settings = yaml.load(read_text(path), _Loader)
+    except yaml.YAMLError as error:
+        raise PiRhDyError(f"{path}: not a valid recipe ({' '.join(str(error).split())})") from None
+    if not isinstance(settings, dict):
+        raise PiRhDyError(f"{path}: a recipe is a YAML mapping of settings")
+    return settings
+
+
+def _flags(arguments: Sequence[str]) -> dict[str, Any]:
+    flags: dict[str, Any] = {}
+    rest = list(arguments)
+    while rest:
+        word = rest.pop(0)
+        if not word.startswith("--"):
+            if "recipe" in flags:
+                raise PiRhDyError(f"{word}: expected a flag such as --max_steps 100")
+            flags["recipe"] = word
+            continue
+        key, given, value = word[2:].partition("=")
+        key = key.replace("-", "_")
+        if not given:
+            value = rest.pop(0) if rest and not rest[0].startswith("--") else "true"
+        literal = key.startswith("model.") or value.lower() in ("true", "false", "null")
+        try:
+            flags[key] = yaml.safe_load(value) if literal else value
+        except yaml.YAMLError:
+            raise PiRhDyError(f"--{key}: cannot read the value {value!r}") from None
+    return flags
+
+
+def _explain(error: Any) -> str:
+    key = ".".join(map(str, error["loc"]))
+    if error["type"] == "missing":
+        return f"{key} is required"
+    if error["type"] != "extra_forbidden":
+        return f"{key}: {error['msg'].lower()}, not {error['input']!r}"
+    known = [*Recipe.model_fields, *(f"sampling.{name}" for name in Sampling.model_fields)]
+    return f"unknown setting {key!r}" + "".join(
+        f" (did you mean {c!r}?)" for c in difflib.get_close_matches(key, known, 1)
+    )

@@ -1,0 +1,193 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+from datasets import load_dataset
+from huggingface_hub import DatasetCard
+
+import midi
+from pirhdy_hf import PiRhDyDatasetBuilder, PiRhDyError
+from pirhdy_hf.data import parts
+from pirhdy_hf.data.manifest import Manifest
+from pirhdy_hf.data.rows import phrase_from_row, song_from_row
+from pirhdy_hf.data.store import Store
+
+
+def rows_of(folder, config="note_events"):
+    return {
+        row["path"]: row | {"split": split}
+        for split, rows in load_dataset(str(folder), config).items()
+        for row in rows
+    }
+
+
+def splits_of(folder):
+    return {path: row["split"] for path, row in rows_of(folder).items()}
+
+
+def test_rows_hold_exactly_what_the_tokenizer_gives(dataset, songs, tokenizer):
+    rows = rows_of(dataset)
+    assert (len(rows), {row["split"] for row in rows.values()}) == (45, {"train", "validation", "test"})
+    for row in [next(iter(rows.values())), *list(Store.open(dataset).table("train"))[-2:]]:
+        assert song_from_row(row) == tokenizer.parse(songs.parent / row["path"])
+
+
+def test_pair_configs_hold_the_songs_pairs_and_stream(dataset, songs, tokenizer):
+    period = next(iter(load_dataset(str(dataset), "melody_pairs", split="train", streaming=True)))
+    assert (phrase_from_row(period["first"]), phrase_from_row(period["second"])) == tokenizer.parse(
+        songs.parent / period["path"]
+    ).periods()[0]
+    pair = load_dataset(str(dataset), "accompaniment_pairs", split="test")[0]
+    melody, others = tokenizer.parse(songs.parent / pair["path"]).accompaniments()[0]
+    assert (phrase_from_row(pair["melody"]), phrase_from_row(pair["accompaniment"])) == (melody, others[0])
+
+
+def test_the_folder_is_tidy_and_its_card_is_valid(dataset):
+    assert {path.suffix for path in dataset.rglob("*") if path.is_file()} == {
+        ".parquet",
+        ".md",
+        ".json",
+        ".jsonl",
+    }
+    names = [config["config_name"] for config in DatasetCard.load(dataset / "README.md").data.configs]
+    assert names == ["note_events", "melody_pairs", "accompaniment_pairs", "genre"]
+
+
+def test_the_report_gives_each_file_s_fate(pirhdy, tmp_path):
+    files = {
+        "good.mid": midi.song(1),
+        "cut.mid": midi.song(2)[:-30],
+        "short.mid": midi.song(3, 2),
+        "bad.mid": b"?",
+        "a.txt": b"?",
+    }
+    for name, data in files.items():
+        (tmp_path / name).write_bytes(data)
+    outcome = pirhdy("build-dataset", tmp_path, "-o", tmp_path / "out", "--num-proc", 1)
+    assert (outcome.code, "bad.mid: not a MIDI file" in outcome.err) == (3, True)
+    lines = map(json.loads, (tmp_path / "out/pirhdy_report.jsonl").read_text().splitlines())
+    assert {(line["path"].split("/")[1], line["status"]) for line in lines} == {
+        ("good.mid", "read"), ("cut.mid", "repaired"), ("short.mid", "read"), ("short.mid", "filtered"), ("bad.mid", "skipped"), ("a.txt", "ignored"),
+    }  # fmt: skip
+
+
+def test_processes_and_shards_do_not_change_the_result(pirhdy, songs, dataset, tmp_path):
+    labels = ("--labels", dataset.parent / "labels.csv")
+    pirhdy("build-dataset", songs, "-o", tmp_path / "two", "--num-proc", 2, *labels)
+    assert Manifest.of_folder(tmp_path / "two").files == Manifest.of_folder(dataset).files
+    for index in range(2):
+        pirhdy(
+            "build-dataset",
+            songs,
+            "-o",
+            tmp_path / f"{index}",
+            "--shard",
+            f"{index}/2",
+            "--num-proc",
+            1,
+            *labels,
+        )
+    assert "each of 2 shards" in pirhdy("merge-dataset", tmp_path / "0", "-o", tmp_path / "merged").err
+    assert pirhdy("merge-dataset", tmp_path / "0", tmp_path / "1", "-o", tmp_path / "merged").code == 0
+    for config in ("note_events", "genre"):
+        assert rows_of(tmp_path / "merged", config) == rows_of(dataset, config)
+
+
+def test_splits_keep_artists_and_copies_together_and_do_not_move(pirhdy, songs, dataset, tmp_path):
+    before, more = (
+        splits_of(dataset),
+        midi.write_songs(shutil.copytree(songs, tmp_path / "songs"), 10, first=100),
+    )
+    assert len({(path.split("/")[1], split) for path, split in before.items()}) == 30
+    trained, tested = (next(path for path in before if before[path] == split) for split in ("train", "test"))
+    number, cover = int(trained.split()[-1].split(".")[0]), tested.rpartition("/")[0] + "/Cover.mid"
+    (tmp_path / cover).write_bytes(midi.song(number, 44, shift=-3, resolution=96))
+    pirhdy("build-dataset", more, "-o", tmp_path / "out", "--num-proc", 1)
+    after = splits_of(tmp_path / "out")
+    assert (before.items() <= after.items(), after[cover]) == (True, "train")
+
+
+def test_without_artists_content_decides(pirhdy, tmp_path):
+    for number in range(60):
+        (tmp_path / f"{number:032x}.mid").write_bytes(
+            midi.song(number // 2, 32 - 4 * (number % 2), shift=number % 2)
+        )
+    pirhdy("build-dataset", tmp_path, "-o", tmp_path / "out", "--num-proc", 1)
+    rows = [row for _, row in sorted(rows_of(tmp_path / "out").items())]
+    assert [(row["split"], row["group"]) for row in rows[::2]] == [
+        (row["split"], row["group"]) for row in rows[1::2]
+    ]
+    assert (len({row["group"] for row in rows}), len({row["split"] for row in rows}) > 1) == (30, True)
+
+
+def test_a_rebuild_follows_changes_and_deletes_only_its_own_files(pirhdy, tmp_path):
+    source, out = tmp_path / "a.mid", tmp_path / "out"
+    source.write_bytes(midi.song(1))
+    pirhdy("build-dataset", source, "-o", out)
+    (out / "note_events/mine.txt").write_text("mine")
+    (out / "README.md").write_text((out / "README.md").read_text() + "My notes.")
+    source.write_bytes(midi.song(1, 8, shift=2))
+    pirhdy("build-dataset", source, "-o", out, "--no-transpose")
+    assert [(row["bars"], row["transpose"]) for row in rows_of(out).values()] == [(8, 0)]
+    assert (len(list(out.rglob("*.parquet"))), (out / "note_events/mine.txt").read_text()) == (1, "mine")
+    assert next(out.glob("README-edited-*")).read_text().endswith("My notes.")
+
+
+def test_a_foreign_readme_and_useless_input_are_refused(pirhdy, songs, tmp_path):
+    (tmp_path / "README.md").write_text("mine")
+    assert (pirhdy("build-dataset", songs, "-o", tmp_path).code, (tmp_path / "README.md").read_text()) == (
+        1,
+        "mine",
+    )
+    assert "no readable song" in pirhdy("build-dataset", tmp_path / "README.md", "-o", tmp_path / "out").err
+    assert "gone: no such file" in pirhdy("build-dataset", tmp_path / "gone", "-o", tmp_path / "out").err
+
+
+def test_a_killed_build_looks_unfinished_and_resumes(pirhdy, tmp_path, monkeypatch):
+    (source := tmp_path / "songs").mkdir()
+    for number in range(700):
+        (source / f"{number}.mid").write_bytes(midi.song(number, 4))
+    out = tmp_path / "out"
+    process = subprocess.Popen(
+        [sys.executable, "-m", "pirhdy_hf", "build-dataset", source, "-o", out], start_new_session=True
+    )
+    while not (done := list(out.glob(".pirhdy/*.arrow"))) and process.poll() is None:
+        time.sleep(0.005)
+    os.killpg(process.pid, 9)
+    process.wait()
+    with pytest.raises(PiRhDyError, match="not a finished data set"):
+        Store.open(out)
+    with pytest.raises(FileNotFoundError):
+        load_dataset(str(out))
+    written, write = [], parts.write_part
+    monkeypatch.setattr(parts, "write_part", lambda *arguments: written.append(write(*arguments)))
+    assert pirhdy("build-dataset", source, "-o", out).code == 0
+    assert (done[0] not in written, sum(Manifest.of_folder(out).rows["note_events"].values())) == (True, 700)
+
+
+def test_the_builder_works_from_python_and_sees_changed_input(tmp_path):
+    source = midi.write_songs(tmp_path / "songs", 1)
+
+    def count():
+        builder = PiRhDyDatasetBuilder(
+            config_name="note_events", inputs=[source], cache_dir=str(tmp_path / "cache")
+        )
+        builder.download_and_prepare()
+        return sum(map(len, builder.as_dataset().values())), builder
+
+    assert count()[0] == 2
+    (source / "new.mid").write_bytes(midi.song(9))
+    assert count()[0] == 3
+    with pytest.raises(PiRhDyError, match="not empty"):
+        count()[1].download_and_prepare(str(source))
+
+
+def test_a_later_format_is_refused(dataset, tmp_path):
+    copy = shutil.copytree(dataset, tmp_path / "copy") / "pirhdy_dataset.json"
+    copy.write_text(json.dumps(json.loads(copy.read_text()) | {"format_version": 7}))
+    with pytest.raises(PiRhDyError, match="format version 7"):
+        Store.open(copy.parent)

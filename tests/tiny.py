@@ -1,0 +1,38 @@
+"""The one small model that the tests share."""
+
+import torch
+
+import pirhdy_hf
+from pirhdy_hf.training.launch import train
+from pirhdy_hf.training.recipe import Recipe
+
+SETTINGS = {
+    "hidden_size": 32,
+    "projection_size": 16,
+    "beat_size": 2,
+    "song_size": 16,
+    "motif_size": 64,
+    "common_motifs": 64,
+}
+HEADS = {
+    "pretrain": pirhdy_hf.PiRhDyForPreTraining,
+    "completion": pirhdy_hf.PiRhDyForMelodyCompletion,
+    "accompaniment": pirhdy_hf.PiRhDyForAccompaniment,
+    "genre": pirhdy_hf.PiRhDyForGenreClassification,
+    "song": pirhdy_hf.PiRhDyForSongEmbedding,
+}
+
+
+def model(kind=pirhdy_hf.PiRhDyModel, **settings):
+    torch.manual_seed(0)
+    return kind(pirhdy_hf.PiRhDyConfig(**SETTINGS | settings)).eval()
+
+
+def recipe(task, dataset, output, **settings):
+    base = {"task": task, "dataset": str(dataset), "output_dir": str(output), "max_steps": 4, "batch_size": 4}
+    return base | settings | {"model": SETTINGS | settings.get("model", {})}
+
+
+def trained(task, dataset, output, **settings):
+    train(Recipe.of(recipe(task, dataset, output, **settings)))
+    return output

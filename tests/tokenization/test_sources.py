@@ -1,0 +1,77 @@
+import io
+import os
+import signal
+import tarfile
+import zipfile
+
+import pytest
+
+import midi
+from pirhdy_tokenization import LimitError, MidiError
+from pirhdy_tokenization.parallel import map_sources
+from pirhdy_tokenization.sources import Source, StrayFileError, iter_sources
+
+FILES = {"set/.38 Band/a.MID": midi.song(1), "set/b.dat": midi.song(2), "set/notes.txt": b"hello"}
+
+
+def tar(path, files, mode="w:gz"):
+    with tarfile.open(path, mode) as archive:
+        for name, data in files.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(data)
+            archive.addfile(member, io.BytesIO(data))
+    return path
+
+
+@pytest.mark.parametrize("kind", ["folder", "w", "w:gz", "w:xz", "zip"])
+def test_folders_and_archives_give_the_same_names(tmp_path, kind):
+    files, given = FILES | {"set/._a.mid": b"resource fork"}, tmp_path / "set"
+    if kind == "folder":
+        for name, data in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_bytes(data)
+        (given / "loop").symlink_to(given)
+    elif kind == "zip":
+        with zipfile.ZipFile(given, "w") as archive:
+            for name, data in files.items():
+                archive.writestr(name, data)
+    else:
+        tar(given, files, kind)
+    first, second, stray = iter_sources([given, given])
+    assert {first.name: first.data, second.name: second.data, stray.name: b"hello"} == FILES
+    assert isinstance(stray.data, StrayFileError)
+    assert os.listdir(tmp_path) == ["set"]
+
+
+def test_a_cut_off_archive_gives_its_first_members_and_an_error(tmp_path):
+    path = tar(tmp_path / "cut.tar.gz", {f"{number}.mid": midi.song(number, 200) for number in range(40)})
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
+    *whole, last = iter_sources([path])
+    assert whole[0].data == midi.song(0, 200)
+    assert "cut.tar.gz: the archive is damaged or cut off" in str(last.data)
+
+
+def test_limits_on_members(tmp_path, monkeypatch):
+    monkeypatch.setattr("pirhdy_tokenization.sources.MAX_ARCHIVE_MEMBERS", 2)
+    path = tar(tmp_path / "big.tar.gz", {"huge.mid": bytes(2**24 + 1), "a.mid": b"a", "b.mid": b"b"})
+    assert [type(source.data) for source in iter_sources([path])] == [LimitError, bytes, LimitError]
+
+
+def test_a_name_that_is_not_unicode_can_be_printed(tmp_path):
+    (tmp_path / os.fsdecode(b"caf\xe9.mid")).write_bytes(midi.song(1))
+    assert next(iter_sources([tmp_path])).name.endswith("caf\\xe9.mid")
+
+
+def test_a_crash_or_a_surprise_costs_only_its_own_file():
+    def work(source):
+        if source.name == "30":
+            os.kill(os.getpid(), signal.SIGKILL)
+        return 1 // (source.name != "7") + int(source.name)
+
+    results = [
+        result for _, result in map_sources(work, [Source(str(n), str(n), b"") for n in range(100)], 2)
+    ]
+    assert [result for result in results if not isinstance(result, MidiError)] == [
+        n + 1 for n in range(100) if n not in (7, 30)
+    ]
+    assert ("crashed" in results[30].cause, "ZeroDivisionError" in results[7].cause) == (True, True)

@@ -1,0 +1,134 @@
+"""The real Hub clients against a loopback Hub. Each program runs in a new process, with the cache it is given."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from huggingface_hub import ModelCard
+
+import hub_server
+import midi
+import tiny
+from pirhdy_hf import PiRhDyEmbedder
+
+# Without this, `datasets` asks a second host whatever HF_ENDPOINT says.
+LOOPBACK_ONLY = "import datasets; datasets.config.USE_PARQUET_EXPORT = False\n"
+PUSH = """
+from pirhdy_hf import PiRhDyForMelodyCompletion, PiRhDyTokenizer
+from pirhdy_hf.cli import app, run
+
+def pirhdy(*arguments):
+    try:
+        run(app, arguments)
+    except SystemExit as end:
+        return end.code
+
+codes = [
+    pirhdy("push", "pirhdy-gm", "org/pirhdy-gm"),
+    pirhdy("push", "pirhdy-base", "org/secret", "--private", "--revision", "v2"),
+    pirhdy("push", "pirhdy-base", "org/pirhdy-gm", "--private"),
+    pirhdy("build-dataset", sys.argv[1], "-o", "data", "--num-proc", "1", "--push-to-hub", "org/songs"),
+    pirhdy("train", "recipe.yaml", "--push_to_hub", "org/trained"),
+    pirhdy("train", "recipe.yaml", "--streaming", "--output_dir", "kept", "--push_to_hub", "org/refusing"),
+]
+for kind in (PiRhDyTokenizer, PiRhDyForMelodyCompletion):
+    kind.from_pretrained("pirhdy-gm").push_to_hub("org/by-hand")
+print(json.dumps(codes))
+"""
+VECTOR = """
+def vector(model, tokenizer, name="org/pirhdy-gm", **options):
+    inputs = tokenizer.from_pretrained(name, **options)("song.mid", return_tensors="pt")
+    return model.from_pretrained(name, **options)(**inputs).pooler_output[0].tolist()
+"""
+LOAD = """
+from pirhdy_hf import PiRhDyModel, PiRhDyTokenizer
+from transformers import AutoModel, AutoTokenizer
+vectors = [vector(PiRhDyModel, PiRhDyTokenizer), vector(AutoModel, AutoTokenizer), vector(AutoModel, AutoTokenizer, "org/by-hand")]
+print(json.dumps([*vectors, vector(PiRhDyModel, PiRhDyTokenizer, "org/secret", revision="v2")]))
+"""
+
+
+@pytest.fixture(scope="module")
+def hub(songs, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hub")
+    (folder / "song.mid").write_bytes(midi.song(1))
+    (folder / "recipe.yaml").write_text(yaml.safe_dump(tiny.recipe("pretrain", "org/songs", "run")))
+    with hub_server.serve() as server:
+
+        def run(program, cache, offline="0"):
+            settings = {
+                "HF_ENDPOINT": server.url,
+                "HF_TOKEN": hub_server.TOKEN,
+                "HF_HOME": str(folder / cache),
+            }
+            settings |= {"HF_HUB_OFFLINE": offline, "HF_HUB_DISABLE_XET": "1", "NO_PROXY": "127.0.0.1"}
+            command = [sys.executable, "-c", f"import json, sys\n{LOOPBACK_ONLY}{VECTOR}{program}", songs]
+            done = subprocess.run(
+                command, cwd=folder, env=os.environ | settings, capture_output=True, text=True, timeout=240
+            )
+            assert done.returncode == 0, done.stderr
+            return json.loads(done.stdout.splitlines()[-1]), done.stderr
+
+        server.folder, server.run = folder, run
+        server.codes, server.messages = run(PUSH, "pushing")
+        yield server
+
+
+def expected(name):
+    return PiRhDyEmbedder.from_pretrained(name).encode(midi.song(1), "phrase")[0]
+
+
+def test_a_push_holds_model_tokenizer_and_card_and_no_training_state(hub):
+    assert hub.codes == [0, 0, 1, 0, 0, 1], hub.messages
+    assert (
+        hub.repos["models", "org/trained"].files().keys()
+        == hub.repos["models", "org/pirhdy-gm"].files().keys()
+    )
+    card = ModelCard(hub.repos["models", "org/pirhdy-gm"].files()["README.md"].decode())
+    assert ('from_pretrained("org/pirhdy-gm")' in card.text, card.data.eval_results[0].metric_name) == (
+        True,
+        "MAP",
+    )
+    assert b"PiRhDyForMelodyCompletion" in hub.repos["models", "org/by-hand"].files()["README.md"]
+
+
+def test_private_repos_and_branches(hub):
+    secret = hub.repos["models", "org/secret"]
+    assert (secret.private, secret.files(), "config.json" in secret.files("v2")) == (True, {}, True)
+    assert "exists and is public" in hub.messages
+
+
+def test_a_failed_push_loses_nothing(hub):
+    assert ("org/refusing: the push failed" in hub.messages, "Traceback" in hub.messages) == (True, False)
+    assert PiRhDyEmbedder.from_pretrained(hub.folder / "kept").encode(midi.song(1)).shape == (32,)
+
+
+def test_an_empty_cache_and_then_no_network_give_the_same_vectors(hub):
+    for offline in ("0", "1"):
+        vectors, _ = hub.run(LOAD, "loading", offline)
+        np.testing.assert_allclose(
+            vectors, [expected("pirhdy-gm")] * 3 + [expected("pirhdy-base")], atol=1e-4
+        )
+
+
+def test_data_and_remote_code_need_no_import_of_the_package(hub):
+    program = """
+rows = datasets.load_dataset("org/songs", "note_events")
+first = next(iter(datasets.load_dataset("org/songs", "melody_pairs", split="train", streaming=True)))
+from transformers import AutoModel, AutoTokenizer
+assert "pirhdy_hf" not in sys.modules
+found = vector(AutoModel, AutoTokenizer, trust_remote_code=True)
+AutoModel.from_pretrained("org/pirhdy-gm", trust_remote_code=True).save_pretrained("again")
+print(json.dumps([sum(map(len, rows.values())), first["second"]["bar"], found]))
+"""
+    (count, bar, vector), _ = hub.run(program, "remote")
+    assert (count, bar, [path.name for path in (hub.folder / "again").glob("*.py")]) == (
+        45,
+        5,
+        ["pirhdy_remote.py"],
+    )
+    np.testing.assert_allclose(vector, expected("pirhdy-gm"), atol=1e-4)

@@ -1,0 +1,155 @@
+import shutil
+
+import pytest
+import torch
+from datasets import load_dataset
+from safetensors.torch import load_file
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from transformers import Trainer, TrainingArguments
+
+import tiny
+from pirhdy_hf import PiRhDyCollator, PiRhDyError, PiRhDyModel, PiRhDyTokenizer
+from pirhdy_hf.record import Record
+from pirhdy_hf.training import loop
+from pirhdy_hf.training.job import Job
+from pirhdy_hf.training.launch import new_job
+from pirhdy_hf.training.recipe import Recipe
+from pirhdy_hf.training.state import STATE_FILE, read_progress
+
+
+def weights(folder):
+    return load_file(folder / "model.safetensors")
+
+
+@pytest.mark.parametrize("task", tiny.HEADS)
+def test_each_task_learns_and_leaves_a_whole_checkpoint(dataset, tmp_path, task):
+    settings = {"max_steps": 25, "keep_best": False, "learning_rate": 0.01}
+    job = new_job(Recipe.of(tiny.recipe(task, dataset, tmp_path, **settings)))
+    batches = job.held_out("train")
+    model = tiny.HEADS[task].from_pretrained(tiny.trained(task, dataset, tmp_path, **settings))
+    assert loop.mean_loss(model, batches, "cpu") < 0.9 * loop.mean_loss(job.model, batches, "cpu")
+    assert (
+        PiRhDyTokenizer.from_pretrained(tmp_path).chords == job.tokenizer.chords != PiRhDyTokenizer().chords
+    )
+    assert (Record.read(tmp_path).steps, str(dataset) in (tmp_path / "README.md").read_text()) == (25, False)
+
+
+@pytest.mark.parametrize(
+    ("task", "config"),
+    [(task, "genre") for task in tiny.HEADS]
+    + [("completion", "melody_pairs"), ("accompaniment", "accompaniment_pairs")],
+)
+def test_each_head_trains_under_the_transformers_trainer(dataset, tokenizer, tmp_path, task, config):
+    model, rows = (
+        tiny.model(tiny.HEADS[task], num_labels=3),
+        load_dataset(str(dataset), config, split="train[:16]"),
+    )
+    before = model.pirhdy.tokens.norm.weight.clone()
+    arguments = TrainingArguments(
+        str(tmp_path), max_steps=2, remove_unused_columns=False, use_cpu=True, disable_tqdm=True
+    )
+    trainer = Trainer(
+        model,
+        arguments,
+        PiRhDyCollator(tokenizer, task, num_labels=3),
+        rows,
+        rows,
+        processing_class=tokenizer,
+    )
+    trainer.train()
+    assert trainer.evaluate()["eval_loss"] > 0
+    assert not torch.equal(PiRhDyModel.from_pretrained(tmp_path / "checkpoint-2").tokens.norm.weight, before)
+
+
+def test_a_frozen_genre_run_keeps_the_encoder_and_names_its_labels(dataset, tmp_path):
+    start = tiny.trained("song", dataset, tmp_path / "song")
+    out = tiny.trained(
+        "genre", dataset, tmp_path / "genre", init_from=str(start), model={"freeze_encoder": True}
+    )
+    torch.testing.assert_close({name: weights(out)[name] for name in weights(start)}, weights(start))
+    config = tiny.HEADS["genre"].from_pretrained(out).config
+    assert (list(config.id2label.values()), config.problem_type) == (
+        ["loud", "rare", "soft"],
+        "multi_label_classification",
+    )
+
+
+def test_accumulation_equals_the_larger_batch(dataset, tmp_path):
+    whole = tiny.trained("pretrain", dataset, tmp_path / "whole", max_steps=2)
+    halves = tiny.trained(
+        "pretrain", dataset, tmp_path / "halves", max_steps=2, batch_size=2, gradient_accumulation_steps=2
+    )
+    torch.testing.assert_close(weights(halves), weights(whole), atol=2e-4, rtol=0)
+
+
+def test_a_stream_gives_the_same_batches_after_a_restart(dataset, tmp_path):
+    job = Job(Recipe.of(tiny.recipe("completion", dataset, tmp_path, streaming=True, batch_size=20)))
+    batches = job.batches()
+    third = [next(batches) for _ in range(3)][-1]
+    torch.testing.assert_close(next(job.batches(start=40)), third)
+
+
+def test_the_schedule_warms_up_and_decays():
+    assert [loop.learning_rate_factor(done, 0.2) for done in (0.1, 0.2, 0.6, 1)] == pytest.approx(
+        [0.5, 1, 0.5, 0]
+    )
+
+
+def test_the_best_weights_are_kept(dataset, tmp_path, monkeypatch):
+    losses, seen = iter([3.0, 1.0, 2.0, 4.0]), []
+    monkeypatch.setattr(
+        loop,
+        "mean_loss",
+        lambda model, *_: seen.append(model.pirhdy.tokens.norm.bias.clone()) or next(losses),
+    )
+    out = tiny.trained("pretrain", dataset, tmp_path, eval_steps=1)
+    assert torch.equal(weights(out)["pirhdy.tokens.norm.bias"], seen[1])
+    assert Record.read(out).results[0]["value"] == 1
+
+
+def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(dataset, tmp_path, monkeypatch):
+    join, count = Job.join, iter(range(100))
+
+    def poisoned(job, drawn):
+        batch = join(job, drawn)
+        return batch | {"labels": batch["labels"] * torch.nan} if next(count) == 5 else batch
+
+    monkeypatch.setattr(Job, "join", poisoned)
+    with pytest.raises(PiRhDyError, match=r"NaN .* after step 5.*keeps step 4"):
+        tiny.trained("pretrain", dataset, tmp_path, max_steps=9, save_steps=2, eval_songs=0)
+    assert all(weight.isfinite().all() for weight in PiRhDyModel.from_pretrained(tmp_path).parameters())
+
+
+def test_the_time_budget_and_tensorboard(dataset, tmp_path):
+    out = tiny.trained(
+        "pretrain", dataset, tmp_path, max_steps=10**6, max_minutes=1e-9, log_with="tensorboard"
+    )
+    assert read_progress(out / STATE_FILE).step == 1
+    assert {"loss", "validation_loss"} <= set(EventAccumulator(str(out / "logs")).Reload().Tags()["scalars"])
+
+
+@pytest.mark.parametrize("task", tiny.HEADS)
+def test_every_task_runs_in_bfloat16(dataset, tmp_path, task):
+    job = Job(Recipe.of(tiny.recipe(task, dataset, tmp_path)))
+    batch = next(job.batches())
+    with torch.autocast("cpu", torch.bfloat16):
+        loss = job.model.eval()(**batch).loss
+    loss.backward()
+    torch.testing.assert_close(loss, job.model(**batch).loss, atol=0.1, rtol=0.05)
+
+
+def test_mistakes_are_refused_before_anything_is_lost(pirhdy, dataset, tmp_path):
+    out = tiny.trained("pretrain", dataset, tmp_path / "out")
+    PiRhDyTokenizer.from_pretrained(out, melody="highest").save_pretrained(
+        other := shutil.copytree(out, tmp_path / "other")
+    )
+    before, command = weights(out), ("train", "--task", "completion", "--dataset", dataset, "--output_dir")
+    for arguments, message in (
+        ((out,), "holds a run with another"),
+        ((tmp_path / "new", "--init_from", other), "differ in the tokenizer setting melody"),
+        ((tmp_path / "new", "--init_from", out, "--model.hidden_size", 64), "does not fit"),
+        ((tmp_path / "new", "--model.hiden_size", 64), "did you mean 'hidden_size'"),
+    ):
+        outcome = pirhdy(*command, *arguments)
+        assert (outcome.code, message in outcome.err) == (1, True), outcome.err
+    torch.testing.assert_close(weights(out), before)

@@ -1,0 +1,103 @@
+"""Real processes: two over gloo, and one that is killed."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import torch
+import yaml
+from safetensors.torch import load_file
+
+import tiny
+from pirhdy_hf.training.state import STATE_FILE, read_progress
+
+ROOT = Path(__file__).parents[2]
+LAUNCH = [sys.executable, "-m", "accelerate.commands.launch"]
+RUNS = [
+    ("pretrain", {}),
+    ("pretrain", {"local_context": "harmony"}),
+    ("completion", {}),
+    ("completion", {"objective": "binary", "scorer": "joint"}),
+    ("accompaniment", {}),
+    ("song", {}),
+    ("genre", {"classifier_dropout": 0.0}),
+]
+
+
+def test_two_processes_make_the_update_of_one_with_the_doubled_batch(dataset, tmp_path):
+    recipes = [
+        tiny.recipe(
+            task, dataset, tmp_path / str(n), model=model, max_steps=2, eval_songs=0, max_grad_norm=1e3
+        )
+        for n, (task, model) in enumerate(RUNS)
+    ]
+    (tmp_path / "recipes.json").write_text(json.dumps(recipes))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = str(free.getsockname()[1])
+    command = [
+        *LAUNCH,
+        "--multi_gpu",
+        "--num_processes",
+        "2",
+        "--main_process_ip",
+        "127.0.0.1",
+        "--main_process_port",
+        port,
+    ]
+    script = Path(__file__).with_name("two_ranks.py")
+    subprocess.run(
+        [*command, script, tmp_path / "recipes.json"],
+        env=os.environ | {"GLOO_SOCKET_IFNAME": "lo"},
+        check=True,
+        timeout=240,
+    )
+    for number, (task, model) in enumerate(RUNS):
+        two = tmp_path / str(number)
+        first, second = (json.loads((two / f"rank{rank}.json").read_text()) for rank in range(2))
+        assert (first["world"], second["world"], first["wrapper"]) == (2, 2, "DistributedDataParallel")
+        assert first["seen"] != second["seen"]
+        one = tiny.trained(
+            task,
+            dataset,
+            tmp_path / f"one{number}",
+            model=model,
+            max_steps=2,
+            eval_songs=0,
+            max_grad_norm=1e3,
+            batch_size=8,
+        )
+        # The optimizer's moments are the gradients themselves, whose scale the weights would hide.
+        torch.testing.assert_close(
+            load_file(two / STATE_FILE), load_file(one / STATE_FILE), atol=1e-3, rtol=0
+        )
+        moments = [
+            {
+                name: value
+                for name, value in load_file(run / STATE_FILE).items()
+                if name.startswith("optimizer")
+            }
+            for run in (two, one)
+        ]
+        torch.testing.assert_close(*moments, atol=2e-5, rtol=1e-2)
+
+
+def test_a_run_killed_in_mid_epoch_ends_as_one_left_alone(pirhdy, dataset, tmp_path):
+    settings = {"model": {"dropout": 0.1}, "max_steps": 60, "save_steps": 5, "eval_steps": 7, "batch_size": 3}
+    (recipe := tmp_path / "recipe.yaml").write_text(
+        yaml.safe_dump(tiny.recipe("completion", dataset, tmp_path / "killed", **settings))
+    )
+    process = subprocess.Popen([*LAUNCH, ROOT / "train.py", recipe], start_new_session=True)
+    while not (tmp_path / "killed" / STATE_FILE).exists() and process.poll() is None:
+        time.sleep(0.01)
+    os.killpg(process.pid, 9)
+    process.wait()
+    assert 0 < read_progress(tmp_path / "killed" / STATE_FILE).step < 60
+    assert pirhdy("train", recipe).code == 0
+    alone = tiny.trained("completion", dataset, tmp_path / "alone", **settings)
+    torch.testing.assert_close(
+        *(load_file(run / "model.safetensors") for run in (tmp_path / "killed", alone)), atol=0, rtol=0
+    )

@@ -1,0 +1,6 @@
+"""Start with `accelerate launch train.py RECIPE.yaml [--key value ...]`. See docs/training.md."""
+
+from pirhdy_hf.cli import train_main
+
+if __name__ == "__main__":
+    train_main()
