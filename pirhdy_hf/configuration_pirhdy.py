@@ -59,13 +59,14 @@ class PiRhDyConfig(InstalledCode, PreTrainedConfig):
     motif_size: int = 1408
     common_motifs: int = 2**17
     motif_share: float = 0.85
-    classifier_size: int = 256
-    classifier_dropout: float = 0.3
+    classifier_size: int = 64
+    classifier_dropout: float = 0.5
+    remembered_songs: int = 0
     threshold: float = 0.5
     freeze_encoder: bool = False
 
     def __post_init__(self, **kwargs: Any) -> None:
-        own = [f.name for f in fields(self)]  # type: ignore[arg-type]
+        own = [f.name for f in fields(self)]
         for name in kwargs:
             if not hasattr(PreTrainedConfig, name) and (
                 close := difflib.get_close_matches(name, own, 1, 0.8)

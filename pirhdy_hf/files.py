@@ -40,6 +40,7 @@ def atomic_files(folder: Path) -> Iterator[Path]:
         yield temporary
         for path in sorted(temporary.iterdir()):
             _flush(path)
+            path.chmod(temporary.stat().st_mode & 0o666)  # safetensors writes for its owner alone
             path.replace(folder / path.name)
     finally:
         shutil.rmtree(temporary, ignore_errors=True)

@@ -45,7 +45,7 @@ def upload(
     commit_description: str | None = None,
     create_pr: bool = False,
 ) -> CommitInfo:
-    """In one commit. `card` makes the README from the repo's full id; `keep_card` spares one that is there."""
+    """In one commit. `card` makes the README from the repo's id; `keep_card` spares an existing one."""
     api = HfApi(token=token)
     with _explained(repo_id):
         repo_id = api.create_repo(

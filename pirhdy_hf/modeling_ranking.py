@@ -80,7 +80,7 @@ class PiRhDyRanker(PiRhDyHeadModel):
 
     @torch.no_grad()
     def score(self, queries: Inputs, candidates: Inputs) -> Tensor:
-        """[queries, candidates]; higher fits better. Takes two tokenizer outputs, and encodes each phrase once."""
+        """[queries, candidates]; higher fits better. Takes tokenizer outputs; encodes each phrase once."""
         return self._scorer.table(self._embed(queries, QUERY), self._embed(candidates, CANDIDATE))
 
     def _embed(self, inputs: Inputs, role: int) -> Tensor:

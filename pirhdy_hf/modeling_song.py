@@ -1,16 +1,12 @@
 """Models over whole songs: contrastive training of the song vector, and genre."""
 
-import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, normalize, softplus
 
-from pirhdy_tokenization.summary import SUMMARY_SIZE
-
 from .configuration_pirhdy import PiRhDyConfig
 from .modeling_pirhdy import PiRhDyHeadModel, PiRhDyTaskOutput, model_inputs
-from .modules.encoders import feed_forward
+from .modules.genre_head import GenreHead
 from .modules.losses import contrastive, gather
-from .modules.song_encoder import Standardise
 
 SINGLE_LABEL, MULTI_LABEL = "single_label_classification", "multi_label_classification"
 LIKENESS_SCALE, MOTIF_SCALE, MAX_MOTIF_LOSS = 12.0, 70.0, 12.0
@@ -63,18 +59,6 @@ class PiRhDyForSongEmbedding(PiRhDySongModel):
         return PiRhDyTaskOutput(loss=loss, logits=vectors)
 
 
-class GenreHead(nn.Module):
-    def __init__(self, config: PiRhDyConfig) -> None:
-        super().__init__()
-        size = config.song_size + config.motif_size + SUMMARY_SIZE
-        self.standardise = Standardise(size)
-        self.dropout = nn.Dropout(config.classifier_dropout)
-        self.output = feed_forward(size, config.classifier_size, config.num_labels, config.classifier_dropout)
-
-    def forward(self, features: Tensor) -> Tensor:
-        return self.output(self.dropout(self.standardise(features).clamp(-5, 5)))
-
-
 class PiRhDyForGenreClassification(PiRhDySongModel):
     """One label or several for each song. Shipped as "pirhdy-genre-topmagd" and "pirhdy-genre-masd"."""
 
@@ -101,7 +85,7 @@ class PiRhDyForGenreClassification(PiRhDySongModel):
         """
         if song_vectors is None:
             song_vectors = self._song_vectors(input_ids, attention_mask, inputs)  # type: ignore[arg-type]
-        logits = self.genre_head(torch.cat([song_vectors, inputs["song_summaries"]], 1))
+        logits = self.genre_head(song_vectors, inputs["song_summaries"], inputs.get("recalled"))
         if labels is None:
             return PiRhDyTaskOutput(logits=logits)
         if self.config.problem_type is None:

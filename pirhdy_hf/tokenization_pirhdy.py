@@ -116,7 +116,7 @@ class PiRhDyTokenizer(InstalledCode, FeatureExtractionMixin):
 
     def _token_arrays(self, tokens: Tokens) -> dict[str, Ints]:
         events, present = tokens.events, np.arange(tokens.sizes.max()) < tokens.sizes[:, None]
-        columns = {
+        columns: dict[str, Any] = {
             "input_ids": self._ids[events.chroma],
             "pitch_classes": events.chroma,
             "struck_classes": events.struck,
@@ -182,7 +182,7 @@ class PiRhDyTokenizer(InstalledCode, FeatureExtractionMixin):
 
     @classmethod
     def from_pretrained(cls, pretrained_model_name_or_path: str | os.PathLike[str], **kwargs: Any) -> Self:
-        """Load from a shipped name, a folder or "org/repo". Settings such as `melody=` override the stored."""
+        """Load from a shipped name, a folder or "org/repo". Settings such as `melody=` may be given."""
         return super().from_pretrained(checkpoint_path(pretrained_model_name_or_path), **kwargs)
 
     def save_pretrained(

@@ -49,7 +49,7 @@ def smf(*chunks, division=QUARTER, kind=1):
 
 
 def simple(*tracks, extra=(), names=()):
-    """One chunk and channel for each list of notes; `extra` (quarter, message) pairs get a chunk of their own."""
+    """One chunk and channel for each list of notes; `extra` (quarter, message) pairs get their own."""
     names = [*names, *[None] * len(tracks)]
     chunks = [chunk(messages(notes, channel, name=names[channel])) for channel, notes in enumerate(tracks)]
     return smf(*chunks, chunk([(round(at * QUARTER), message) for at, message in extra]))
@@ -57,14 +57,14 @@ def simple(*tracks, extra=(), names=()):
 
 def scale(bars=1, beats=4, start=0):
     """Quarter notes up the C major scale."""
-    return [(start + beat, 1, 60 + (MAJOR + [12])[beat % 8]) for beat in range(bars * beats)]
+    return [(start + beat, 1, 60 + [*MAJOR, 12][beat % 8]) for beat in range(bars * beats)]
 
 
 def parts(seed, bars=16, shift=0):
     """A random tune over chords and a bass, in C major plus `shift`."""
     rng = np.random.default_rng(seed)
     degree, at, tune, loud = 2, 0.0, [], int(rng.integers(70, 115))
-    lengths = rng.choice([0.5, 1, 1.5, 2], 3).tolist() + [0.5, 1]
+    lengths = [*rng.choice([0.5, 1, 1.5, 2], 3), 0.5, 1]
     while at < 4 * bars:
         length = min(float(rng.choice(lengths)), 4 * bars - at)
         degree = int(np.clip(degree + rng.choice([-2, -1, -1, 0, 1, 1, 2]), -2, 8))
@@ -72,7 +72,7 @@ def parts(seed, bars=16, shift=0):
             (at, length, 72 + degree // 7 * 12 + MAJOR[degree % 7] + shift, loud + int(rng.integers(5)))
         )
         at += length
-    roots = [0, *rng.choice([0, 3, 4, 5, 1], bars - 1)][: max(bars - 2, 1)] + [4, 0]
+    roots = [0, *rng.choice([0, 3, 4, 5, 1], bars - 1)[: max(bars - 3, 0)], 4, 0]
     chords, bass = [], []
     for bar, root in enumerate(roots[:bars]):
         chords += [(4 * bar, 4, 48 + MAJOR[(root + step) % 7] + shift, loud - 30) for step in (0, 2, 4)]
@@ -85,7 +85,7 @@ def song(seed, bars=16, shift=0, resolution=QUARTER, kind=1, order=(0, 1, 2), na
     tracks = [
         messages(notes[part], channel, programs[part], name, resolution) for channel, part in enumerate(order)
     ]
-    chunks = [chunk(sum(tracks, []))] if kind == 0 else map(chunk, tracks)
+    chunks = [chunk(item for track in tracks for item in track)] if kind == 0 else map(chunk, tracks)
     return smf(*chunks, division=resolution, kind=kind)
 
 

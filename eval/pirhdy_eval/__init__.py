@@ -1,1 +1,1 @@
-"""Metrics, protocols, baselines and benchmarks. The `pirhdy-eval` command is public; the modules are private."""
+"""Metrics, protocols, baselines and benchmarks. Only the `pirhdy-eval` command is public."""

@@ -270,5 +270,24 @@ def fit_finders(
     say(f"wrote {output}")
 
 
+@app.command(hidden=True)
+def ship(run_folder: Path, name: str) -> None:
+    """For maintainers: copy a trained checkpoint into the package."""
+    from . import shipping
+
+    say(f"wrote {shipping.ship(run_folder, name)}")
+
+
+@app.command(hidden=True)
+def write_results(page: Path = Path("docs/results.md")) -> None:
+    """For maintainers: rewrite the results page's tables and the shipped cards from the JSON files."""
+    from pirhdy_hf.files import write_text
+
+    from . import results_page, shipping
+
+    write_text(page, results_page.rendered(page))
+    shipping.write_cards(page.with_suffix(""))
+
+
 def main() -> None:
     run(app)

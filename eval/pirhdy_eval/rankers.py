@@ -8,7 +8,6 @@ import torch
 from pirhdy_hf import PiRhDyTokenizer
 from pirhdy_hf.modeling_ranking import PiRhDyRanker
 from pirhdy_hf.modules.scorers import CANDIDATE, QUERY
-from pirhdy_tokenization.key import OCTAVE
 from pirhdy_tokenization.lines import PITCH_CLASSES
 from pirhdy_tokenization.meter import STEPS_PER_WHOLE
 from pirhdy_tokenization.performance import Floats
@@ -19,7 +18,7 @@ from .ranking_protocol import Questions
 
 # Given the pool's phrases, a ranker gives a function from questions to [questions, candidates] scores.
 Ranker = Callable[[Phrases], Callable[[Questions], Floats]]
-BLOCK = 256
+BLOCK = 4096
 
 
 def chance(seed: int) -> Ranker:
@@ -32,16 +31,21 @@ def by_dot_product(queries: Floats, candidates: Floats) -> Callable[[Questions],
     )
 
 
-def histograms(phrases: Phrases) -> Callable[[Questions], Floats]:
-    """The cosine of velocity, chroma, octave and onset histograms, each square-rooted and of equal weight."""
-    events, row = phrases.events, phrases.row_of_events()
+def histogram_counts(phrases: Phrases) -> list[Floats]:
+    """[phrases, classes] each: velocity, chroma, octave, and the onsets' places in the bar."""
+    events = phrases.events
     parts = [
         np.eye(VELOCITY_CLASS.max() + 1)[VELOCITY_CLASS[events.velocity]],
-        PITCH_CLASSES[events.chroma].reshape(-1, OCTAVE) * events.duration[:, None],
+        PITCH_CLASSES[events.chroma] * events.duration[:, None],
         np.eye(OCTAVES)[np.clip(events.octave - LOWEST_OCTAVE, 0, OCTAVES - 1)],
         np.eye(STEPS_PER_WHOLE)[events.time % STEPS_PER_WHOLE] * (events.struck > 0)[:, None],
     ]
-    counts = [np.add.reduceat(part, np.searchsorted(row, np.arange(len(phrases)))) for part in parts]
+    return [np.add.reduceat(part, phrases.offsets) for part in parts]
+
+
+def histograms(phrases: Phrases) -> Callable[[Questions], Floats]:
+    """The cosine of the four histograms, each square-rooted and of equal weight."""
+    counts = histogram_counts(phrases)
     vectors = np.hstack(
         [np.sqrt(count / np.maximum(count.sum(axis=1, keepdims=True), 1)) for count in counts]
     )
@@ -52,8 +56,8 @@ def histograms(phrases: Phrases) -> Callable[[Questions], Floats]:
 def of_model(model: PiRhDyRanker, tokenizer: PiRhDyTokenizer) -> Ranker:
     @torch.no_grad()
     def prepare(phrases: Phrases) -> Callable[[Questions], Floats]:
-        blocks = np.array_split(np.arange(len(phrases)), len(phrases) // 4096 + 1)
-        vectors = [[], []]  # type: list[list[torch.Tensor]]
+        blocks = np.array_split(np.arange(len(phrases)), len(phrases) // BLOCK + 1)
+        vectors: list[list[torch.Tensor]] = [[], []]
         for block in blocks:
             inputs = {
                 name: torch.from_numpy(v) for name, v in tokenizer._phrase_arrays(phrases.take(block)).items()
@@ -67,7 +71,7 @@ def of_model(model: PiRhDyRanker, tokenizer: PiRhDyTokenizer) -> Ranker:
             rows = torch.from_numpy(
                 np.stack(np.broadcast_arrays(asked.queries[:, None], asked.candidates))
             ).flatten(1)
-            scores = [model._scorer.pairs(queries[q], candidates[c]) for q, c in rows.split(BLOCK * 16, 1)]
+            scores = [model._scorer.pairs(queries[q], candidates[c]) for q, c in rows.split(BLOCK, 1)]
             return torch.cat(scores).view(asked.candidates.shape).cpu().numpy()
 
         return score

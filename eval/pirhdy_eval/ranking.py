@@ -85,7 +85,8 @@ def evaluate(
     pool = Pool.of(store.table(split), task, PairFilters(**store.manifest.filters))
     scorers = {"chance": rankers.chance(seed), "histograms": rankers.histograms}
     notes = [
-        f"The {split} split: {pool.files[-1] + 1:,} songs with pairs. Melody rule: {store.manifest.tokenizer['melody']}."
+        f"The {split} split: {pool.files[-1] + 1:,} songs with pairs.",
+        f"Melody rule: {store.manifest.parser().melody}.",
     ]
     if baseline_steps:
         scorers |= {

@@ -34,7 +34,7 @@ def _hardware() -> str:
 
 @dataclass(frozen=True)
 class Report:
-    """In `rows`, text cells say what was measured, and numbers are the figures. `plotted` names one of them."""
+    """In `rows`, text says what was measured, and numbers are the figures. `plotted` names one."""
 
     rows: list[dict[str, Any]]
     plotted: str

@@ -28,7 +28,7 @@ from .report import INTERVAL, Report
 
 @dataclass(frozen=True)
 class Corpus:
-    """All songs of a data set. Songs with one artist and title share a `work`; `titles` ignores the artist."""
+    """All songs of a data set. `works` are equal for one artist and title, `titles` for one title."""
 
     store: Store
     paths: list[str]
@@ -165,7 +165,7 @@ def _content_rule(corpus: Corpus) -> str:
         return int((sizes * (sizes - 1)).sum() // 2)
 
     return (
-        f"Content alone keeps together {pairs(group, corpus.works):,} of the whole data set's {pairs(corpus.works):,} "
-        f"pairs of files with one artist and title, and joins {pairs(group) - pairs(group, corpus.titles):,} pairs "
-        "with different titles."
+        f"Content alone keeps together {pairs(group, corpus.works):,} of the whole data set's "
+        f"{pairs(corpus.works):,} pairs of files with one artist and title, and joins "
+        f"{pairs(group) - pairs(group, corpus.titles):,} pairs with different titles."
     )

@@ -153,7 +153,8 @@ def training(inputs: Sequence[Path], seed: int) -> Rows:
 
 def embedding(inputs: Sequence[Path], model: str, limit: int) -> Rows:
     """From the files to the vectors, with the start of the reading process, without loading the model."""
-    embedder, songs = PiRhDyEmbedder.from_pretrained(model, "cpu"), []
+    embedder = PiRhDyEmbedder.from_pretrained(model, "cpu")
+    songs: list[bool] = []
 
     def embed() -> None:
         sources: Iterator[Source] = islice(iter_sources(inputs), limit)

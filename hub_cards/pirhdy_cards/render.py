@@ -7,12 +7,11 @@ import jinja2
 from huggingface_hub import DatasetCard, DatasetCardData, EvalResult, ModelCard, ModelCardData
 
 CREDITS = {
-    "lakh": "The songs are from the [Lakh MIDI Dataset](https://colinraffel.com/projects/lmd/) (Colin Raffel, "
-    "*Learning-Based Methods for Comparing Sequences, with Applications to Audio-to-MIDI Alignment and "
-    "Matching*, 2016), CC-BY 4.0.",
-    "genre_map": "The genre labels were matched to Lakh by Ferraro and Lemström (2018), from the Million Song "
-    "Dataset's Allmusic labels of Schindler et al. (2012). They state no licence.",
-    "msd": "The genre labels are those of the Million Song Dataset's Allmusic benchmarks, by Schindler et al. (2012).",
+    "lakh": "The songs are from the [Lakh MIDI Dataset](https://colinraffel.com/projects/lmd/) "
+    "(Colin Raffel, 2016), CC-BY 4.0.",
+    "genre_map": "The genre labels were matched to Lakh by Ferraro and Lemström (2018), from the Million "
+    "Song Dataset's Allmusic labels of Schindler et al. (2012). They state no licence.",
+    "msd": "The genre labels are the Million Song Dataset's Allmusic labels, by Schindler et al. (2012).",
     "tagtraum": "The genre labels are the tagtraum genre annotations, by Hendrik Schreiber.",
 }
 TAGS = ["pirhdy", "midi", "music"]
@@ -34,7 +33,7 @@ def _render(template: str, data: ModelCardData | DatasetCardData, **values: Any)
         keep_trailing_newline=True,
     )
     environment.filters["text"] = as_text
-    values["credits"] = [CREDITS[name] for name in values["credits"] if name in CREDITS]
+    values["acknowledgements"] = [CREDITS[name] for name in values["credits"] if name in CREDITS]
     return f"---\n{data.to_yaml()}\n---\n\n{environment.get_template(template).render(values)}"
 
 

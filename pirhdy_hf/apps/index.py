@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pirhdy_tokenization import PiRhDyError, Song
-from pirhdy_tokenization.performance import Floats
+from pirhdy_tokenization.performance import Floats, Ints
 
 from ..data.rows import SONG_FIELDS, iter_rows, song_from_row
 from ..files import atomic_file, check_version, read_json, write_json, write_text
@@ -61,16 +61,19 @@ class Index:
     def check(self, fingerprint: str, checkpoint: str) -> None:
         if fingerprint != self.fingerprint:
             raise PiRhDyError(
-                f"{self.folder}: was made with the checkpoint {self.checkpoint}, and {checkpoint} gives other "
-                "vectors; use that checkpoint, or make a new index"
+                f"{self.folder}: was made with the checkpoint {self.checkpoint}, and {checkpoint} "
+                "gives other vectors; use that checkpoint, or make a new index"
             )
 
     def _file(self, level: str, part: str) -> Path:
         return self.folder / TABLES[level] / f"{part}.parquet"
 
     def _read(self, level: str, part: str, columns: list[str] | None = None) -> pa.Table:
+        return self._open(level, part).read(columns)
+
+    def _open(self, level: str, part: str) -> pq.ParquetFile:
         try:
-            return pq.ParquetFile(self._file(level, part)).read(columns)
+            return pq.ParquetFile(self._file(level, part))
         except pa.ArrowInvalid as error:
             raise PiRhDyError(f"{self._file(level, part)}: is damaged ({error})") from None
 
@@ -84,21 +87,35 @@ class Index:
             for row in iter_rows(self._read(SONG, part, SONG_SCHEMA.names)):
                 yield row["path"], row["md5"], song_from_row(row)
 
-    def vectors(self, level: str) -> tuple[pa.Table, Floats]:
-        """What each row is, and the rows' unit vectors."""
+    def sizes(self, level: str) -> list[int]:
+        """The number of rows in each part."""
         if level not in self.levels:
             raise PiRhDyError(f"{self.folder}: holds no phrases; make an index with --level phrase")
         if not self.parts:
             raise PiRhDyError(f"{self.folder}: holds no songs")
-        names = ["path", "md5"] if level == SONG else ["path", "bars", "track", "is_melody"]
-        rows = pa.concat_tables(self._read(level, part, names) for part in self.parts).combine_chunks()
-        matrix, at = np.empty((0, 0), dtype=np.float32), 0
-        for part in self.parts:  # filled in place: joining the parts would need the memory twice
-            block = vector_matrix(self._read(level, part, [EMBEDDING])[EMBEDDING])
-            matrix = matrix if at else np.empty((len(rows), block.shape[1]), dtype=np.float32)
-            matrix[at : at + len(block)] = block
-            at += len(block)
-        return rows, matrix
+        return [self._open(level, part).metadata.num_rows for part in self.parts]
+
+    def blocks(self, level: str) -> Iterator[Floats]:
+        return (vector_matrix(self._read(level, part, [EMBEDDING])[EMBEDDING]) for part in self.parts)
+
+    def vectors(self, level: str) -> Floats:
+        """Unit vectors, filled in place: joining the parts would need the memory twice."""
+        ends = np.cumsum(self.sizes(level))
+        matrix = np.empty((ends[-1], next(self.blocks(level)).shape[1]), dtype=np.float32)
+        for end, block in zip(ends, self.blocks(level), strict=True):
+            matrix[end - len(block) : end] = block
+        return matrix
+
+    def describe(self, level: str, rows: Ints) -> list[dict[str, Any]]:
+        """What the given rows of `vectors` are."""
+        starts = np.cumsum([0, *self.sizes(level)])
+        parts = (np.searchsorted(starts, rows, side="right") - 1).tolist()
+        names = ["path"] if level == SONG else ["path", "bars", "track", "is_melody"]
+        tables = {part: self._read(level, self.parts[part], names) for part in set(parts)}
+        return [
+            tables[part].slice(row - starts[part], 1).to_pylist()[0]
+            for part, row in zip(parts, rows, strict=True)
+        ]
 
     def commit(self, added: dict[str, pa.Table] | None, dropped: Sequence[tuple[str, str]] = ()) -> None:
         """Add a part, and drop (path, part) rows. Until the index file is replaced, the old index stands."""

@@ -18,6 +18,7 @@ from ..data.rows import list_array, song_row
 from ..embedder import PiRhDyEmbedder, unit
 from ..song_inputs import PHRASE, SONG, Prepared
 from .index import CARD, SONG_SCHEMA, Index
+from .searching import refresh_approximate
 from .tables import EMBEDDING, vector_array
 
 PART_SONGS = 512
@@ -56,7 +57,9 @@ def update(
     Each part is committed as it fills, so an interrupted update keeps its work.
     """
     roots = [given.absolute() for given in inputs]
-    known, seen, failed = index.contents(), set(), set()
+    known = index.contents()
+    seen: set[str] = set()
+    failed: set[str] = set()
     counts = Counter(added=0, changed=0, unchanged=0, removed=0)
 
     def unknown() -> Iterator[Source]:
@@ -89,6 +92,7 @@ def update(
     if gone:
         index.commit(None, [(path, known[path][1]) for path in gone])
     counts["removed"] = len(gone)
+    refresh_approximate(index)
     return counts
 
 

@@ -47,7 +47,7 @@ def piano_roll(song: Song, title: str, path: Path) -> None:
 
     def in_bars(steps: Ints) -> Floats:
         bar = bars.at(steps)
-        return 1 + bar + bars.position(steps) / (bars.start(bar + 1) - bars.start(bar))
+        return np.divide(bars.position(steps), bars.start(bar + 1) - bars.start(bar)) + bar + 1
 
     with figure(path, (12, 4)) as drawing:
         axes = drawing.subplots()

@@ -79,7 +79,7 @@ def search(
       pirhdy search query.mid phrases.index --bar 9 -k 5
     """
     from ..apps.index import Index
-    from ..apps.neighbours import nearest
+    from ..apps.searching import open_search
     from ..apps.suggest import query_phrases
     from ..embedder import unit
 
@@ -90,15 +90,14 @@ def search(
     embedder = load_embedder(model or opened.checkpoint, device)
     opened.check(embedder._fingerprint(), model or f"{opened.checkpoint} as it is now")
     song = embedder.tokenizer.parse(query, **melody_rule(melody))
-    rows, vectors = opened.vectors(level)
+    nearest = open_search(opened, level)
     phrases = query_phrases(song, bar, str(query)) if level == "phrase" else []
     results = []
     for number, vector in enumerate(unit(embedder.encode(phrases or [song], level))):
-        best, scores = nearest(vectors, vector, top)
+        best, scores = nearest(vector, top)
         for rank, (row, score) in enumerate(
-            zip(rows.take(best).to_pylist(), scores.tolist(), strict=True), 1
+            zip(opened.describe(level, best), scores.tolist(), strict=True), 1
         ):
-            row.pop("md5", None)
             where = {"query_bar": phrases[number].bar} if phrases else {}
             results.append({**where, "rank": rank, "score": score, **row})
     print_rows(results, as_json)
@@ -118,9 +117,9 @@ def collection_vectors(
         opened = Index.open(inputs[0])
         if model is not None:
             opened.check(load_embedder(model, device)._fingerprint(), model)
-        rows, vectors = opened.vectors("song")
-        tally.read += len(rows)
-        return rows["path"].to_pylist(), vectors
+        vectors = opened.vectors("song")
+        tally.read += len(vectors)
+        return list(opened.contents()), vectors
     embedder = load_embedder(model or DEFAULT_CHECKPOINT, device)
     results = tally.readable(embedder._stream(embedder._read(iter_sources(inputs), "song", num_proc), "song"))
     found = {source.path: vector for source, _, vector in results}

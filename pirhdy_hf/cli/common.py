@@ -1,5 +1,6 @@
 """What all commands share: options, printing, and exit codes. Nothing heavy is imported at the top."""
 
+import io
 import json
 import os
 import sys
@@ -46,6 +47,8 @@ def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
     """A user's mistake ends in one line on stderr, not in a traceback."""
     if not sys.stderr.isatty():
         os.environ.setdefault("HF_DATASETS_DISABLE_PROGRESS_BARS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that lacks a character must not end the run
+        sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     try:
         app(arguments)

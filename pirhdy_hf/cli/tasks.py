@@ -216,9 +216,7 @@ def demo(
             temporary.write_bytes(data)
     embedder = load_embedder(model, device)
     vectors = embedder.encode(list(files.values()), num_proc=0)
-    say(
-        "Cosines of song vectors. A rearranged piece has another key, tempo, form, instruments and accompaniment."
-    )
+    say("Cosines of song vectors. A rearranged piece has another key, tempo, form and backing.")
     table = embedder.similarity(vectors, vectors).tolist()
     print_rows(
         [

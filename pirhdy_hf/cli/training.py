@@ -121,9 +121,8 @@ def _report(
         for line in map(json.loads, report):
             if line["status"] == "skipped":
                 say(f"skipped {line['path']}: {line['cause']}")
-    say(
-        f"{', '.join(f'{count:,} {status}' for status, count in manifest.counts.items())}; see {folder / REPORT}"
-    )
+    counts = ", ".join(f"{count:,} {status}" for status, count in manifest.counts.items())
+    say(f"{counts}; see {folder / REPORT}")
     if as_json:
         print_json({"files": manifest.counts, "rows": manifest.rows})
     else:

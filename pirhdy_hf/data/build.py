@@ -40,9 +40,7 @@ def work_folder(folder: Path) -> Iterator[Path]:
     if folder.is_file():
         raise PiRhDyError(f"{folder}: is a file; a data set needs a folder")
     if (folder / CARD).exists() and not (folder / MANIFEST).exists():
-        raise PiRhDyError(
-            f"{folder / CARD}: was not written by a build, and would be replaced; choose another folder"
-        )
+        raise PiRhDyError(f"{folder / CARD}: would be replaced, but no build wrote it; choose another folder")
     work = folder / WORK_FOLDER
     work.mkdir(parents=True, exist_ok=True)
     try:
@@ -52,6 +50,10 @@ def work_folder(folder: Path) -> Iterator[Path]:
         raise PiRhDyError(
             f"{folder}: another build is writing to it; give each shard its own folder"
         ) from None
+    except PiRhDyError:
+        if not any(work.glob("*.arrow")):
+            shutil.rmtree(work, ignore_errors=True)
+        raise
     shutil.rmtree(work, ignore_errors=True)
 
 

@@ -109,7 +109,7 @@ class PiRhDyDatasetBuilder(ArrowBasedBuilder):
         self.info.features = self._corpus.features(self.config.name)
         return [SplitGenerator(split, {"split": split}) for split in self._corpus.splits(self.config.name)]
 
-    def _generate_tables(self, split: str) -> Iterator[tuple[Key, pa.Table]]:  # type: ignore[override]
+    def _generate_tables(self, split: str) -> Iterator[tuple[Key, pa.Table]]:
         assert self._corpus is not None
         for number, table in enumerate(self._corpus.tables(self.config.name, split)):
             yield Key(0, number), table

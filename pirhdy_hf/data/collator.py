@@ -141,7 +141,7 @@ class PiRhDyCollator:
             arrays = self._tokenizer._token_arrays(windows.tokens)
             arrays["context_ids"] = np.zeros_like(arrays["input_ids"])
             arrays["context_ids"][arrays["attention_mask"] > 0] = windows.roles
-            arrays["labels"] = windows.labels.astype(np.float32)  # type: ignore[assignment]
+            arrays["labels"] = windows.labels.astype(np.float32)
         elif self._task in RANKING_TASKS:
             phrases, pairs = join_pairs(drawn)
             arrays = self._tokenizer._phrase_arrays(phrases) | pairs

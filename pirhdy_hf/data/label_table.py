@@ -15,6 +15,7 @@ from pirhdy_tokenization.sources import MIDI_SUFFIXES
 DELIMITERS = ",;\t|"
 _PATH_HEADER = re.compile(r"(midi|song|file)?[ _-]?(path|file|file[ _-]?name|midi)s?")
 _LABEL_HEADER = re.compile(r"(label|genre|style|class|category|tag)s?([ _-]?\d+)?")
+_CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f]")
 _NO_LABEL = {"", "n/a", "#n/a", "na", "null", "nan", "none", "-"}
 
 
@@ -84,5 +85,5 @@ def _read(text: str, delimiter: str) -> list[LabelRow]:
 
 
 def _row(line: int, path: str, cells: list[str]) -> LabelRow:
-    labels = [" ".join(label.split()) for cell in cells for label in re.split("[;|,]", cell)]
+    labels = [" ".join(x.split()) for cell in cells for x in re.split("[;|,]", _CONTROL.sub("", cell))]
     return LabelRow(line, path, [label for label in labels if label.lower() not in _NO_LABEL])

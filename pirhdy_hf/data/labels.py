@@ -70,7 +70,7 @@ def _open_map(path: Path, label_sets: Sequence[str]) -> dict[str, LabelSource]:
         raise PiRhDyError(f"{path}: not a genre map of {{set: {{md5: [label, ...]}}}} ({error})") from None
     if not valid or not sets:
         raise PiRhDyError(f"{path}: not a genre map of {{set: {{md5: [label, ...]}}}}")
-    sources = {}
+    sources: dict[str, LabelSource] = {}
     for name in label_sets or [DEFAULT_LABEL_SET if DEFAULT_LABEL_SET in sets else next(iter(sets))]:
         if name not in sets:
             raise PiRhDyError(f"{path}: has no label set {name!r}, only {', '.join(sets)}")

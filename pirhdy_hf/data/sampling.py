@@ -14,16 +14,16 @@ class Sampling(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    centres: int = Field(32, ge=1)
+    centres: int = Field(default=32, ge=1)
     negatives: Literal["uniform", "frequency"] = "frequency"
-    queries: int = Field(6, ge=1)
-    partners: int = Field(2, ge=1)
-    min_melody: float = Field(0.3, ge=0, le=1)
-    min_accompaniment: float = Field(0.3, ge=0, le=1)
-    min_periods: int = Field(0, ge=0)
-    other_leads: float = Field(0, ge=0, le=1)
-    augment: float = Field(0, ge=0, le=1)
-    crop: int = Field(4, ge=1)
+    queries: int = Field(default=6, ge=1)
+    partners: int = Field(default=2, ge=1)
+    min_melody: float = Field(default=0.3, ge=0, le=1)
+    min_accompaniment: float = Field(default=0.3, ge=0, le=1)
+    min_periods: int = Field(default=0, ge=0)
+    other_leads: float = Field(default=0, ge=0, le=1)
+    augment: float = Field(default=0, ge=0, le=1)
+    crop: int = Field(default=4, ge=1)
 
     @property
     def filters(self) -> PairFilters:

@@ -46,7 +46,7 @@ def near_identical(signatures: NDArray[np.uint32]) -> Ints:
     pairs = [np.zeros((0, 2), dtype=np.int64)]
     for band in range(0, signatures.shape[1], _BAND):
         bucket = mix(*signatures[:, band : band + _BAND].T)
-        order = np.lexsort([signatures[:, band - 1], bucket])
+        order = np.lexsort(np.stack([signatures[:, band - 1], bucket]))
         for apart in range(1, _NEIGHBOURS + 1):
             pair = np.stack([order[:-apart], order[apart:]], axis=1)
             pair = pair[bucket[pair[:, 0]] == bucket[pair[:, 1]]]

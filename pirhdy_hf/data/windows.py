@@ -74,7 +74,7 @@ def draw_windows(
 
     # Whatever sounds with a centre stands in one of the phrases at the same place in the song.
     place = rows.index[row]
-    first, last = (np.searchsorted(place, place[centres], side=side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first, last = (np.searchsorted(place, place[centres], side=side) for side in ("left", "right"))
     near = np.minimum(first[:, None] + np.arange((last - first).max()), len(events) - 1)
     since = time[centres, None] - time[near]
     sounds = (
@@ -100,10 +100,10 @@ def draw_windows(
     labels = negative_labels(len(centres), rng)
     corrupt = np.zeros((len(roles), len(CORRUPTED_FEATURES)), dtype=bool)
     corrupt[roles == CANDIDATE] = ~labels.reshape(-1, len(CORRUPTED_FEATURES))
-    seen = events[onsets] if by_frequency else None
-    _replace(tokens.chroma, corrupt[:, 0], chromas, seen and seen.chroma, rng, _first_alike(chromas))
-    _replace(tokens.octave, corrupt[:, 1], np.arange(OCTAVES) + LOWEST_OCTAVE, seen and seen.octave, rng)
-    _replace(tokens.velocity, corrupt[:, 2], VELOCITY_CLASS_ENDS, seen and seen.velocity, rng, VELOCITY_CLASS)
+    seen = events[onsets].columns() if by_frequency else {}
+    _replace(tokens.chroma, corrupt[:, 0], chromas, seen.get("chroma"), rng, _first_alike(chromas))
+    _replace(tokens.octave, corrupt[:, 1], np.arange(OCTAVES) + LOWEST_OCTAVE, seen.get("octave"), rng)
+    _replace(tokens.velocity, corrupt[:, 2], VELOCITY_CLASS_ENDS, seen.get("velocity"), rng, VELOCITY_CLASS)
     _replace(states, corrupt[:, 3], np.arange(STATES), None, rng)
     tokens.struck[roles == CANDIDATE] = tokens.chroma[roles == CANDIDATE]  # or it would give the chroma away
     return Windows(Tokens(tokens, states, present.sum(axis=1)), roles, labels)
@@ -130,7 +130,7 @@ def _replace(
     rng: np.random.Generator,
     kind: Ints | None = None,
 ) -> None:
-    """In place, with a value of another `kind`: from those `seen` in the song if one turns up, else uniformly."""
+    """In place, by a value of another `kind`: one `seen` in the song if such turns up, else any."""
     old = values[where, None]
     places = rng.integers(len(vocabulary), size=(len(old), _TRIES))
     draws = [vocabulary[places], vocabulary[places[:, :1] - 1]]

@@ -99,7 +99,7 @@ class TokenNetwork(nn.Module):
 
     def octave_vector(self) -> Tensor:
         """The mean of the paper's base alphabet: the twelve notes and the rest."""
-        return self.embeddings["chroma"].weight[:OTHER_CHORD_ID].mean(0)
+        return self.get_parameter("embeddings.chroma.weight")[:OTHER_CHORD_ID].mean(0)
 
     def forward(
         self, events: NoteEvents, rows: Rows | None = None, phrase_lengths: Tensor | None = None
@@ -168,12 +168,14 @@ class TokenNetwork(nn.Module):
                 "wait": _span_class(until - events.times),
                 "gap": _span_class(until - events.times - events.durations),
             }
-        tables = {name: table.weight for name, table in self.extras.items()}
+        tables = {name: self.get_parameter(f"extras.{name}.weight") for name in self.extras}
         dtype = self.norm.weight.dtype
         if self.loudness is not None:  # near velocities start out near each other
             levels = sinusoids(torch.arange(128, device=pitch.device) / 2, self.loudness.in_features, 100)
             tables["velocity"] = tables["velocity"] + self.loudness(levels.to(dtype))
-        parts = [(table, ids.get(name, torch.zeros_like(pitch))) for name, table in tables.items()]
+        parts: list[tuple[Tensor, Tensor]] = [
+            (table, ids.get(name, torch.zeros_like(pitch))) for name, table in tables.items()
+        ]
         if self.notes is not None:
             seen, index = (events.struck_classes << OCTAVE | events.pitch_classes).unique(return_inverse=True)
             bits = seen[:, None] >> torch.arange(2 * OCTAVE, device=seen.device) & 1

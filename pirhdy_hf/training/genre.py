@@ -1,5 +1,6 @@
 """Training a genre head. Under a frozen encoder, each song is encoded once."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import torch
 from pirhdy_tokenization.performance import Bools, Floats
 
 from ..data.collator import Batch, Row
+from ..data.naming import artist_key, stable_hash
 from ..data.rows import song_from_row
 from ..embedder import PiRhDyEmbedder
 from ..modeling_song import MULTI_LABEL
@@ -31,37 +33,46 @@ def best_threshold(probabilities: Floats, labels: Bools) -> float:
     )
 
 
-def song_features(embedder: PiRhDyEmbedder, row: Row) -> tuple[Floats, Floats]:
-    """What the genre head reads: the song's vector and its summary."""
-    song = Prepared.of(song_from_row(row), SONG)
-    assert song.inputs is not None
-    return embedder._embed([song], SONG)[0], song.inputs.summary
+def encode_songs(embedder: PiRhDyEmbedder, rows: Iterable[Row], num_labels: int) -> tuple[list[str], Batch]:
+    """The songs' MD5s; and their vectors, summaries, labels and artists, a song's group standing in for none."""
+    md5s, columns = [], []
+    for row, song, vector in embedder._stream(
+        ((row, Prepared.of(song_from_row(row), SONG)) for row in rows), SONG
+    ):
+        assert isinstance(song, Prepared) and song.inputs is not None
+        artist = stable_hash(artist_key(row["artist"])) >> 1 if row["artist"] else row["group"]
+        labels = np.isin(np.arange(num_labels), row["labels"]).astype(np.float32)
+        md5s.append(row["md5"])
+        columns.append((vector, song.inputs.summary, labels, artist))
+    stacked = (torch.from_numpy(np.stack(column)) for column in zip(*columns, strict=True))
+    return md5s, dict(zip(("song_vectors", "song_summaries", "labels", "artists"), stacked, strict=True))
 
 
 class GenreJob(Job):
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe)
-        self._features: dict[str, tuple[Floats, Floats]] = {}
+        self._encoded: dict[str, Batch] = {}
         if self.model.config.freeze_encoder:
-            self.model.genre_head.fit(
-                torch.from_numpy(np.stack([np.hstack(self._encoded(row)) for row in self._counted()]))
-            )
+            md5s, songs = self._encode(self.feed.once())
+            songs["recalled"] = self.model.genre_head.fit(*songs.values())
+            self._encoded = {
+                md5: {name: rows[at] for name, rows in songs.items()} for at, md5 in enumerate(md5s)
+            }
 
-    def _encoded(self, row: Row) -> tuple[Floats, Floats]:
-        if row["md5"] not in self._features:
-            self._features[row["md5"]] = song_features(PiRhDyEmbedder(self.model, self.tokenizer), row)
-        return self._features[row["md5"]]
+    def _encode(self, rows: Iterable[Row]) -> tuple[list[str], Batch]:
+        return encode_songs(PiRhDyEmbedder(self.model, self.tokenizer), rows, self.model.config.num_labels)
 
     def draw(self, row: Row, rng: np.random.Generator) -> Any:
-        if not self.model.config.freeze_encoder:
+        if not self._encoded:
             return super().draw(row, rng)
-        return *self._encoded(row), self.collator._genre_labels(row)[0]
+        return self._encoded.get(row["md5"]) or {
+            name: rows[0] for name, rows in self._encode([row])[1].items()
+        }
 
     def join(self, drawn: list[Any]) -> Batch:
-        if not self.model.config.freeze_encoder:
+        if not self._encoded:
             return super().join(drawn)
-        columns = (torch.from_numpy(np.stack(column)) for column in zip(*drawn, strict=True))
-        return dict(zip(("song_vectors", "song_summaries", "labels"), columns, strict=True))
+        return {name: torch.stack([song[name] for song in drawn]) for name in drawn[0]}
 
     @torch.no_grad()
     def finish(self, validation: list[Batch]) -> None:

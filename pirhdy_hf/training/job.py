@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Iterator
-from dataclasses import fields
 from itertools import islice
 from typing import Any
 
@@ -23,13 +22,14 @@ from ..song_inputs import SongInputs
 from .feed import Feed
 from .recipe import Recipe
 
-MODELS: dict[str, type[PiRhDyHeadModel]] = {
+MODELS: dict[str, Any] = {
     "pretrain": auto.PiRhDyForPreTraining,
     "completion": auto.PiRhDyForMelodyCompletion,
     "accompaniment": auto.PiRhDyForAccompaniment,
     "genre": auto.PiRhDyForGenreClassification,
     "song": auto.PiRhDyForSongEmbedding,
 }
+REMEMBERED = (".styles", ".signs", ".coefficients")  # a genre head is fitted to its songs anew
 COUNTED_SONGS = 20_000  # the chords, motifs and statistics of a corpus are counted from this many songs
 
 
@@ -61,7 +61,7 @@ class Job:
         return islice(self.feed.once(), COUNTED_SONGS)
 
     def _tokenizer(self) -> auto.PiRhDyTokenizer:
-        view = {"view": self.recipe.view} if self.recipe.view else {}
+        view: dict[str, Any] = {"view": self.recipe.view} if self.recipe.view else {}
         if self.recipe.init_from is None:
             blank = auto.PiRhDyTokenizer(**self.store.manifest.tokenizer, **view)
             return blank.train_new_from_iterator(map(song_from_row, self._counted()))
@@ -73,6 +73,7 @@ class Job:
         recipe = self.recipe
         settings: dict[str, Any] = {"freeze_encoder": False, "chroma_vocab_size": self.tokenizer.vocab_size}
         if recipe.task == "genre":
+            settings["remembered_songs"] = 0
             names = self.store.manifest.labels[self.feed.config]
             several = any(len(row["labels"]) > 1 for row in self._counted())
             settings["problem_type"] = MULTI_LABEL if several or len(names) == 1 else SINGLE_LABEL
@@ -112,7 +113,11 @@ class Job:
             else (auto.PiRhDyModel.from_pretrained(name), model.pirhdy)
         )
         own = target.state_dict()
-        weights = {key: value for key, value in source.state_dict().items() if key in own}
+        weights = {
+            key: value
+            for key, value in source.state_dict().items()
+            if key in own and not key.endswith(REMEMBERED)
+        }
         if clash := [key for key, value in weights.items() if value.shape != own[key].shape]:
             raise PiRhDyError(f"{name}: its {clash[0]} does not fit the recipe's model settings")
         target.load_state_dict(weights, strict=False)
@@ -164,11 +169,11 @@ class Job:
 
 def _check_model_settings(settings: dict[str, Any]) -> None:
     own = [*auto.PiRhDyConfig.__annotations__, "problem_type"]
-    defaults = {field.name: field.default for field in fields(auto.PiRhDyConfig)}  # type: ignore[arg-type]
+    defaults = auto.PiRhDyConfig()
     for key, value in settings.items():
         if key not in own:
             hint = "".join(f" (did you mean {close!r}?)" for close in difflib.get_close_matches(key, own, 1))
             raise PiRhDyError(f"unknown setting 'model.{key}'{hint}")
-        kind = type(defaults[key])
+        kind = type(getattr(defaults, key))
         if kind in (bool, int, float) and type(value) is not kind and (kind, type(value)) != (float, int):
             raise PiRhDyError(f"model.{key} must be of type {kind.__name__}, not {value!r}")

@@ -214,7 +214,9 @@ class Run:
             steps=progress.step,
             minutes=round(progress.seconds / 60, 1),
             hardware=f"{accelerator.num_processes} {accelerator.device.type.upper()} process(es){threads}",
-            credits=self.job.store.manifest.credits,
+            credits=[
+                c for c in self.job.store.manifest.credits if c == "lakh" or self.recipe.task == "genre"
+            ],
             results=results,
         )
         write_checkpoint(self.folder, self.job.model, self.job.tokenizer, record, dict(weights))

@@ -71,8 +71,13 @@ def test_the_report_gives_each_file_s_fate(pirhdy, tmp_path):
     assert (outcome.code, "bad.mid: not a MIDI file" in outcome.err) == (3, True)
     lines = map(json.loads, (tmp_path / "out/pirhdy_report.jsonl").read_text().splitlines())
     assert {(line["path"].split("/")[1], line["status"]) for line in lines} == {
-        ("good.mid", "read"), ("cut.mid", "repaired"), ("short.mid", "read"), ("short.mid", "filtered"), ("bad.mid", "skipped"), ("a.txt", "ignored"),
-    }  # fmt: skip
+        ("good.mid", "read"),
+        ("cut.mid", "repaired"),
+        ("short.mid", "read"),
+        ("short.mid", "filtered"),
+        ("bad.mid", "skipped"),
+        ("a.txt", "ignored"),
+    }
 
 
 def test_processes_and_shards_do_not_change_the_result(pirhdy, songs, dataset, tmp_path):

@@ -26,7 +26,8 @@ def labels(path, data, names=NAMES, sets=()):
         TABLE.replace("\n", "\r"),
         TABLE.replace("ö", "o\u0308").replace("/", "\\"),
         TABLE.partition("\n")[2],
-        "sep=;\nMy songs;;\n\nGenre; File Name ;Year\nRock;Björk/a, b.mid;1999\n;;\n New Age | Rock ;C:\\music\\songs\\Y\\C.MID;\n",
+        "sep=;\nMy songs;;\n\nGenre; File Name ;Year\nRock;Björk/a, b.mid;1999\n;;\n"
+        " New Age | Rock ;C:\\music\\songs\\Y\\C.MID;\n",
         "file\tgenre 1\tgenre 2\nBjörk/a, b\tRock\t\n./Y/c\tRock\tNew Age\n",
     ],
 )

@@ -5,6 +5,7 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import datasets
+import huggingface_hub
 import pytest
 
 import midi
@@ -27,6 +28,7 @@ def mirror(tmp_path, monkeypatch):
         monkeypatch.setenv(lakh.MIRROR_VARIABLE, f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
         monkeypatch.setattr(datasets.config, "HF_HUB_OFFLINE", False)
+        monkeypatch.setattr(huggingface_hub.constants, "HF_HUB_OFFLINE", False)
         yield lakh.Archive(path.name, path.stat().st_size, hashlib.md5(path.read_bytes()).hexdigest())
         server.shutdown()
 
@@ -35,7 +37,9 @@ def test_lakh_is_downloaded_checked_and_labelled(pirhdy, mirror, tmp_path, monke
     (tmp_path / "genres.cls").write_text("TRAAA0\tNew Age\nTRAAA2\tRock\n")
     command = ("build-dataset", "lakh:matched", "-o", tmp_path / "out", "--labels", tmp_path / "genres.cls")
     refused = pirhdy(*command)
-    assert (refused.code, "checksum mismatch" in refused.err, "fb80d01c" in refused.err) == (1, True, True)
+    assert (refused.code, "checksum mismatch" in refused.err, "fb80d01c" in refused.err) == (1, True, True), (
+        refused.err
+    )
     monkeypatch.setitem(lakh.ARCHIVES, "lakh:matched", mirror)
     assert pirhdy(*command).code == 0
     manifest = Manifest.of_folder(tmp_path / "out")
@@ -48,6 +52,6 @@ def test_lakh_is_downloaded_checked_and_labelled(pirhdy, mirror, tmp_path, monke
 
 def test_a_failed_download_is_explained(pirhdy, mirror, tmp_path):
     assert (
-        "lmd_full.tar.gz: the download failed"
+        "lmd_full.tar.gz: the download failed (FileNotFound"
         in pirhdy("build-dataset", "lakh:full", "-o", tmp_path / "out").err
     )

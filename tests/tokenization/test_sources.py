@@ -40,7 +40,7 @@ def test_folders_and_archives_give_the_same_names(tmp_path, kind):
     first, second, stray = iter_sources([given, given])
     assert {first.name: first.data, second.name: second.data, stray.name: b"hello"} == FILES
     assert isinstance(stray.data, StrayFileError)
-    assert os.listdir(tmp_path) == ["set"]
+    assert list(tmp_path.iterdir()) == [given]
 
 
 def test_a_cut_off_archive_gives_its_first_members_and_an_error(tmp_path):

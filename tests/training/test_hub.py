@@ -1,4 +1,4 @@
-"""The real Hub clients against a loopback Hub. Each program runs in a new process, with the cache it is given."""
+"""The real Hub clients against a loopback Hub. Each program runs in a new process."""
 
 import json
 import os
@@ -47,7 +47,8 @@ def vector(model, tokenizer, name="org/pirhdy-gm", **options):
 LOAD = """
 from pirhdy_hf import PiRhDyModel, PiRhDyTokenizer
 from transformers import AutoModel, AutoTokenizer
-vectors = [vector(PiRhDyModel, PiRhDyTokenizer), vector(AutoModel, AutoTokenizer), vector(AutoModel, AutoTokenizer, "org/by-hand")]
+vectors = [vector(PiRhDyModel, PiRhDyTokenizer), vector(AutoModel, AutoTokenizer)]
+vectors += [vector(AutoModel, AutoTokenizer, "org/by-hand")]
 print(json.dumps([*vectors, vector(PiRhDyModel, PiRhDyTokenizer, "org/secret", revision="v2")]))
 """
 

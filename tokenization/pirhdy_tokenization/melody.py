@@ -21,8 +21,8 @@ _MELODY_WORD = re.compile(
 )
 # Second voices, and General MIDI patch names such as "Voice Oohs" and "Lead 6 (voice)".
 _OTHER_WORD = re.compile(
-    r"back|bkg|\bbg|harm|counter|contr[aeo]|echo|delay|d(?:ou)?bl|o+h|a+h|syn|space|solo ?vox|choir|chor[eo]|coro"
-    r"|pad|2nd|second|intro|extra|gro?u?p|\bacc|\bsub|lead ?6|(?<!\d)[2-9]\W*$|\bii|サブ|副"
+    r"back|bkg|\bbg|harm|counter|contr[aeo]|echo|delay|d(?:ou)?bl|o+h|a+h|syn|space|solo ?vox|choir"
+    r"|chor[eo]|coro|pad|2nd|second|intro|extra|gro?u?p|\bacc|\bsub|lead ?6|(?<!\d)[2-9]\W*$|\bii|サブ|副"
 )
 # A track with chords is a two-handed part: these say which top notes belong to the left hand.
 CHORDAL_NOTES_PER_ONSET, NEIGHBOURS, COVERED_SEMITONES, LOW_SEMITONES = 1.1, 4, 5, 12

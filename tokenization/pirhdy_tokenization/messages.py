@@ -20,7 +20,7 @@ UNPAIRED_LIMIT = 24
 
 @dataclass
 class Messages:
-    """`channel` holds (tick, status, first, second), lyrics too; `meta` holds (tick, kind or SYSEX, payload)."""
+    """`channel` holds (tick, status, first, second), lyrics too; `meta` (tick, kind or SYSEX, payload)."""
 
     channel: list[tuple[int, int, int, int]] = field(default_factory=list)
     meta: list[tuple[int, int, bytes]] = field(default_factory=list)

@@ -1,7 +1,11 @@
 """Run a function over many sources in worker processes, so that even a crash costs only one file."""
 
 import multiprocessing
+import os
 import signal
+import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
@@ -75,10 +79,18 @@ def _guarded(work: Callable[[Source], T], chunk: list[Source]) -> list[T | MidiE
 _work: Callable[[Source], object]
 
 
-def _start_worker(work: Callable[[Source], object]) -> None:
+def _start_worker(work: Callable[[Source], object], parent: int) -> None:
     global _work
     _work = work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """The workers of a killed program would otherwise wait for work forever."""
+    while sys.platform == "win32" or os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
 
 
 def _run_chunk(chunk: list[Source]) -> list[object]:
@@ -94,7 +106,7 @@ class _Pool(Generic[T]):
 
     def _start(self, size: int) -> loky.ProcessPoolExecutor:
         return loky.ProcessPoolExecutor(
-            size, initializer=_start_worker, initargs=(self.work,), env=_ONE_THREAD
+            size, initializer=_start_worker, initargs=(self.work, os.getpid()), env=_ONE_THREAD
         )
 
     def submit(self, chunk: list[Source]) -> Future[list[T | MidiError]]:

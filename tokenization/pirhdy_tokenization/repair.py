@@ -24,7 +24,8 @@ def read_leniently(container: Container, source: str) -> Performance:
         _play_in_turn(tracks)
 
     rows: list[list[int]] = []
-    names, programs, channels = [], [], []
+    names: list[str] = []
+    programs, channels = [], []
     for track in tracks:
         titles = [decode_text(data) for _, kind, data in track.meta if kind == midi.TRACK_NAME]
         for (channel, program), paired in sorted(_pair_notes(track).items()):
@@ -57,7 +58,7 @@ def read_leniently(container: Container, source: str) -> Performance:
 
         notes = replace(notes, start=rescale(notes.start), end=rescale(notes.end))
         signatures = [replace(signature, time=round(signature.time * scale)) for signature in signatures]
-        tempo_ticks = rescale(tempo_ticks)
+        tempo_ticks[:] = rescale(tempo_ticks)
 
     pitched, warnings = close_unreleased(notes[~is_drum], resolution)
     repairs = [repair for track in tracks for repair in track.repairs]

@@ -70,7 +70,7 @@ def track_features(tracks: Tracks, bars: Bars) -> Floats:
     def shares(classes: Ints, size: int) -> Floats:
         return np.bincount(top.track * size + classes, minlength=count * size).reshape(count, size).T / onsets
 
-    def variety(values: Ints) -> Floats:
+    def variety(values: Ints) -> Ints:
         keys = np.sort(top.track << TIME_BITS | values % 2**TIME_BITS)
         return np.bincount(keys[starts_of_runs(keys)] >> TIME_BITS)
 

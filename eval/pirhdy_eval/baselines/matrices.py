@@ -16,7 +16,7 @@ _TONNETZ = 4 * np.arange(OCTAVE)[:, None] + 7 * np.arange(OCTAVE) - 18
 
 
 def piano_rolls(phrases: Phrases) -> Tensor:
-    """[phrases, 2, 64, 84]: what sounds and what is struck, by sixteenth and pitch. There are no velocities."""
+    """[phrases, 2, 64, 84]: what sounds and what is struck, by sixteenth and pitch; no velocities."""
     event, pitch_class = np.nonzero(PITCH_CLASSES[phrases.events.chroma])
     events, row = phrases.events[event], phrases.row_of_events()[event]
     pitch = np.clip((events.octave.astype(int) + 1) * OCTAVE + pitch_class - LOWEST_PITCH, 0, PITCHES - 1)
@@ -24,7 +24,8 @@ def piano_rolls(phrases: Phrases) -> Tensor:
     start, end = time * COLUMNS // length, -(-(time + events.duration) * COLUMNS // length)
     rolls = np.zeros((len(phrases), 2, COLUMNS, PITCHES), dtype=np.float32)
     rolls[np.repeat(row, end - start), 0, spans(start, end - start), np.repeat(pitch, end - start)] = 1
-    np.maximum.at(rolls, (row, 1, start, pitch), events.struck >> pitch_class & 1)
+    struck = (events.struck >> pitch_class & 1) > 0
+    rolls[row[struck], 1, start[struck], pitch[struck]] = 1
     return torch.from_numpy(rolls)
 
 

@@ -1,0 +1,128 @@
+"""Genre in five folds. Encoders are frozen and never saw a label; classifiers are trained in each fold."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import torch
+from sklearn.metrics import f1_score, roc_auc_score
+from sklearn.model_selection import GroupKFold, GroupShuffleSplit
+
+from pirhdy_hf import PiRhDyConfig, PiRhDyEmbedder, PiRhDyForGenreClassification
+from pirhdy_hf.data.collator import Row
+from pirhdy_hf.data.naming import SPLITS, artist_key
+from pirhdy_hf.data.rows import song_from_row
+from pirhdy_hf.data.store import Store
+from pirhdy_hf.training.genre import best_threshold, decide, encode_songs
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.performance import Bools, Floats, Ints
+
+from . import genre_classifiers as classifiers
+from .baselines.melody2vec import Melody2VecEncoder
+from .baselines.training import BATCH_SONGS, Baseline, train_baselines
+from .genre_classifiers import Classifier, Fold
+from .report import Report
+
+FOLDS, INNER_SHARE, BASELINE_PHRASES = 5, 0.15, 24
+
+
+def folds(groups: Ints, seed: int) -> Iterator[tuple[Ints, Ints, Ints]]:
+    """Songs to fit on, to choose on, and to test on. No group stands in two of them."""
+    for train, test in GroupKFold(FOLDS, shuffle=True, random_state=seed).split(groups, groups=groups):
+        fit, choose = next(
+            GroupShuffleSplit(1, test_size=INNER_SHARE, random_state=seed).split(train, groups=groups[train])
+        )
+        yield train[fit], train[choose], test
+
+
+def measures(probabilities: Floats, labels: Bools, threshold: float) -> dict[str, float]:
+    """The macro measures are over the classes that the fold has songs both in and out of."""
+    decided, known = decide(probabilities, threshold), labels.any(axis=0) & ~labels.all(axis=0)
+    per_class = [
+        (f1_score(labels[:, c], decided[:, c]), roc_auc_score(labels[:, c], probabilities[:, c]))
+        for c in np.flatnonzero(known)
+    ]
+    macro = np.mean(per_class, axis=0) if per_class else (np.nan, np.nan)
+    return {
+        "micro-F1": f1_score(labels.ravel(), decided.ravel()),
+        "macro-F1": macro[0],
+        "macro AUC": macro[1],
+    }
+
+
+def _mean_phrase(baseline: Baseline, row: Row, rng: np.random.Generator) -> Floats:
+    phrases = song_from_row(row).phrases
+    melodies_only = isinstance(baseline.encoder, Melody2VecEncoder)
+    rows = np.flatnonzero(phrases.rows.is_melody | (not melodies_only))
+    return baseline.vectors(phrases.take(rng.permutation(rows)[:BASELINE_PHRASES])).mean(0).numpy()
+
+
+def _systems(
+    store: Store, rows: list[Row], models: Sequence[str], baseline_steps: int, seed: int
+) -> Iterator[tuple[str, Classifier]]:
+    def linear(features: Callable[[Row], Floats]) -> Classifier:
+        return partial(classifiers.logistic_regression, np.stack([features(row) for row in rows]))
+
+    yield "majority", classifiers.majority
+    yield "logistic regression", linear(lambda row: classifiers.song_histograms(song_from_row(row)))
+    for name, baseline in (
+        train_baselines(store, "completion", baseline_steps, seed) if baseline_steps else {}
+    ).items():
+        yield name, linear(partial(_mean_phrase, baseline, rng=np.random.default_rng(seed)))
+    for name in models:
+        config = PiRhDyConfig.from_pretrained(name)
+        if config.architectures == [PiRhDyForGenreClassification.__name__] and not config.freeze_encoder:
+            raise PiRhDyError(f"{name}: its encoder was trained on genre labels, so folds would leak")
+        songs = encode_songs(PiRhDyEmbedder.from_pretrained(name), rows, 0)[1]
+        if config.song_encoder:
+            yield Path(name).name, partial(classifiers.genre_head, config, songs, seed)
+        else:
+            yield Path(name).name, partial(classifiers.logistic_regression, songs["song_vectors"].numpy())
+
+
+def evaluate(
+    store: Store, models: Sequence[str], configs: Sequence[str], baseline_steps: int, seed: int
+) -> Report:
+    if not store.manifest.labels or not set(configs) <= store.manifest.labels.keys():
+        raise PiRhDyError(
+            f"{store.name}: its labelled configs are {list(store.manifest.labels)}; see --labels"
+        )
+    labelled = {
+        config: [row for split in SPLITS if store.has(config, split) for row in store.table(split, config)]
+        for config in configs or store.manifest.labels
+    }
+    songs = {row["md5"]: row for rows in labelled.values() for row in rows}
+    place = {md5: number for number, md5 in enumerate(songs)}
+    torch.manual_seed(seed)
+    systems, results = list(_systems(store, list(songs.values()), models, baseline_steps, seed)), []
+    for config, rows in labelled.items():
+        classes, at = (
+            np.arange(len(store.manifest.labels[config])),
+            np.array([place[row["md5"]] for row in rows]),
+        )
+        labels = np.stack([np.isin(classes, row["labels"]) for row in rows])
+        artists = [artist_key(row["artist"]) if row["artist"] else str(row["group"]) for row in rows]
+        for kind, groups in (("file", at), ("artist", np.unique(artists, return_inverse=True)[1])):
+            if len(set(groups)) < 2 * FOLDS:
+                raise PiRhDyError(f"{store.name}: {config} has too few songs or artists for {FOLDS} folds")
+            for name, classify in systems:
+                found = []
+                for fit, choose, test in folds(groups, seed):
+                    chosen, tested = classify(
+                        Fold(at[fit], labels[fit], at[choose], labels[choose], at[test])
+                    )
+                    found.append(measures(tested, labels[test], best_threshold(chosen, labels[choose])))
+                means = {
+                    measure: float(np.nanmean([fold[measure] for fold in found])) for measure in found[0]
+                }
+                results.append({"labels": config, "folds": kind, "model": name} | means)
+    notes = [
+        f"{config}: {len(rows):,} songs, {len(store.manifest.labels[config])} classes."
+        for config, rows in labelled.items()
+    ]
+    if baseline_steps:
+        notes.append(
+            f"The baselines' encoders trained on completion for {baseline_steps:,} steps of {BATCH_SONGS} songs."
+        )
+    return Report(results, "macro AUC", notes)

@@ -1,0 +1,6 @@
+# accelerate launch --config_file recipes/accelerate/multi-gpu.yaml train.py RECIPE.yaml
+compute_environment: LOCAL_MACHINE
+distributed_type: MULTI_GPU
+num_machines: 1
+num_processes: 4
+mixed_precision: bf16

@@ -1,0 +1,22 @@
+# The paper's own setting for completion, on top of paper-pretrain.yaml: a joint encoder of both phrases,
+# the binary pair objective with one random negative, and the paper's filters.
+task: completion
+dataset: data/lakh
+output_dir: runs/paper-completion
+init_from: runs/paper-pretrain
+model:
+  scorer: joint
+  objective: binary
+  same_song_weight: 0
+sampling:
+  queries: 1
+  partners: 1
+  min_melody: 0.75
+  min_accompaniment: 0.5
+  min_periods: 2
+optimizer: adamw
+learning_rate: 1.0e-3
+batch_size: 32
+max_steps: 400
+eval_steps: 400
+eval_songs: 128

@@ -1,0 +1,20 @@
+# The paper's PiRhDy-WT: its five features, its four states, width 256, two GRU layers, uniform negatives.
+task: pretrain
+dataset: data/lakh
+output_dir: runs/paper-pretrain
+view: runs
+model:
+  features: [chroma, octave, ioi, state, velocity]
+  hidden_size: 256
+  num_rnn_layers: 2
+  rnn_merge: sum
+  num_pooling_heads: 1
+sampling:
+  negatives: uniform
+  centres: 8
+optimizer: adamw
+learning_rate: 1.0e-3
+batch_size: 32
+max_steps: 400
+eval_steps: 400
+eval_songs: 128

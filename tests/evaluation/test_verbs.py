@@ -1,0 +1,139 @@
+"""Each verb, end to end, on the tests' own songs."""
+
+import json
+
+import numpy as np
+import pytest
+
+import midi
+import tiny
+from pirhdy_eval import ablation
+from pirhdy_hf import PiRhDyTokenizer
+from pirhdy_hf.data.naming import artist_key, split_of
+
+
+@pytest.fixture(scope="module")
+def small(dataset, tmp_path_factory):
+    return tiny.trained("song", dataset, tmp_path_factory.mktemp("run") / "small")
+
+
+def figures(outcome, name, measure, **where):
+    assert outcome.code == 0, outcome.err
+    return {row[name]: row[measure] for row in outcome.rows[0]["rows"] if where.items() <= row.items()}
+
+
+@pytest.mark.parametrize(
+    ("task", "shipped", "baselines"), [("completion", "pirhdy-gm", 4), ("accompaniment", "pirhdy-gh", 2)]
+)
+def test_ranking_with_baselines_and_a_borrowed_encoder(
+    pirhdy_eval, dataset, small, tmp_path, task, shipped, baselines
+):
+    command = (task, "-d", dataset, "--split", "train", "--json", "-m", shipped)
+    outcome = pirhdy_eval(
+        *command,
+        "-m",
+        small,
+        "--head-steps",
+        2,
+        "--baseline-steps",
+        2,
+        "--plot",
+        tmp_path / "p.svg",
+        "-o",
+        tmp_path / "r.json",
+    )
+    scores = figures(outcome, "model", "MAP", form="50 candidates")
+    assert (len(scores), "small, frozen, new head" in scores) == (4 + baselines, True)
+    assert scores[shipped] > 2 * scores["chance"]
+    assert (json.loads((tmp_path / "r.json").read_text()), (tmp_path / "p.svg").exists()) == (
+        outcome.rows[0],
+        True,
+    )
+    assert figures(pirhdy_eval(*command), "model", "MAP", form="50 candidates").items() <= scores.items()
+
+
+def test_search_takes_checkpoints_and_anybody_s_vectors(pirhdy_eval, dataset, songs, tmp_path):
+    paths = [str(path) for path in songs.rglob("*.mid")]
+    np.savez(tmp_path / "constant.npz", path=paths, embedding=np.ones((len(paths), 2)))
+    outcome = pirhdy_eval(
+        "search",
+        "-d",
+        dataset,
+        "-m",
+        "pirhdy-song",
+        "--vectors",
+        tmp_path / "constant.npz",
+        "--split",
+        "train",
+        "--json",
+    )
+    scores = figures(outcome, "embedder", "MRR")
+    assert (scores["pirhdy-song"], scores["constant.npz"]) == (1, pytest.approx(1 / 44))
+    assert (
+        figures(pirhdy_eval("dedupe", "-d", dataset, "--split", "train", "--json"), "threshold", "recall")[
+            "0.5"
+        ]
+        == 1
+    )
+
+
+def test_genre_beats_the_majority_in_both_kinds_of_fold(pirhdy_eval, dataset, small):
+    outcome = pirhdy_eval("genre", "-d", dataset, "-m", small, "--baseline-steps", 1, "--json")
+    for folds in ("file", "artist"):
+        scores = figures(outcome, "model", "macro AUC", folds=folds)
+        assert (scores["majority"], scores["logistic regression"] > 0.6, "tonnetz CNN" in scores) == (
+            0.5,
+            True,
+            True,
+        )
+
+
+def test_the_paper_s_tables_and_the_pretraining_study(pirhdy_eval, dataset, monkeypatch):
+    monkeypatch.setattr(ablation, "TABLE_3_SHARES", (1.0,))
+    monkeypatch.setattr(ablation, "TABLE_4_SHARES", (0.01, 0.6, 1.0))
+    outcome = pirhdy_eval("ablation", "-d", dataset, "--steps", 2, "--width", 4, "--json")
+    assert list(figures(outcome, "model", "100%")) == list(ablation.VARIANTS)
+    assert sum("Observation" in note for note in outcome.rows[0]["notes"]) == 5
+    outcome = pirhdy_eval(
+        "ablation", "-d", dataset, "--study", "pretraining", "--seconds", 0.1, "--split", "train", "--json"
+    )
+    assert len(figures(outcome, "model", "MAP", task="completion")) == 3
+
+
+def test_observations_follow_the_losses():
+    losses = {name: {1.0: 0.3} for name in ablation.VARIANTS} | {ablation.WT: {0.1: 0.5, 0.5: 0.2, 1.0: 0.1}}
+    losses["PiRhDy-AVG"] = {1.0: 0.1005}
+    assert [note.endswith(": holds.") for note in ablation.observations(losses)] == [
+        True,
+        False,
+        False,
+        True,
+        True,
+    ]
+
+
+def test_finders_are_fitted_on_training_artists_and_judged_on_others(pirhdy_eval, tmp_path):
+    for number in range(40):
+        (folder := tmp_path / "set" / f"Artist {number}").mkdir(parents=True)
+        signature = [(0, midi.meta(0x59, b"\2\0"))]
+        (folder / "a.mid").write_bytes(
+            midi.simple(*midi.parts(number, shift=2), names=[b"Melody"], extra=signature)
+        )
+    assert pirhdy_eval("fit-finders", tmp_path / "set", "-o", tmp_path / "f.json", "--num-proc", 1).code == 0
+    tokenizer = PiRhDyTokenizer(finders=json.loads((tmp_path / "f.json").read_text()))
+    assert tokenizer.parse(midi.song(99, shift=4)).transpose == -4
+    tokenizer.save_pretrained(tmp_path / "own")
+    outcome = pirhdy_eval("melody", tmp_path / "set", "-m", tmp_path / "own", "--json", "--num-proc", 1)
+    unseen = sum(split_of(artist_key(f"Artist {number}")) == "test" for number in range(40))
+    assert (
+        figures(outcome, "method", "right")["the finder"],
+        figures(outcome, "method", "songs")["chance"],
+    ) == (1, unseen)
+
+
+def test_the_benchmarks_run(pirhdy_eval, songs, small, monkeypatch):
+    for name, value in {"WARM_UP_STEPS": 0, "TIMED_STEPS": 1, "LARGEST_LAKH_NOTES": 800}.items():
+        monkeypatch.setattr(f"pirhdy_eval.speed.{name}", value)
+    outcome = pirhdy_eval("speed", songs, "--files", 3, "--index-songs", 100, "-m", small, "--json")
+    assert {"MidiTok REMI", "embedding whole songs with small"} <= figures(outcome, "what", "value").keys()
+    assert min(figures(outcome, "unit", "value").values()) > 0
