@@ -22,8 +22,7 @@ def shipped_names() -> list[str]:
 
 
 def is_hub_id(name: str) -> bool:
-    """Whether `name` reads as "org/repo" and not as a path into a folder that is here."""
-    return re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", name) is not None and not Path(name).parent.is_dir()
+    return re.fullmatch(r"\w[\w.-]*/\w[\w.-]*", name) is not None
 
 
 def checkpoint_path(name: str | os.PathLike[str]) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import torch
+from safetensors import SafetensorError
 from torch import Tensor, nn
 from transformers import PreTrainedModel
 from transformers import initialization as init
@@ -88,7 +89,10 @@ class PiRhDyPreTrainedModel(InstalledCode, PreTrainedModel):
         if kwargs.get("dtype", "auto") in ("auto", None) and kwargs.get("torch_dtype") is None:
             kwargs["dtype"] = torch.float32
         kwargs["use_safetensors"] = True
-        loaded = super().from_pretrained(checkpoint_path(pretrained_model_name_or_path), *args, **kwargs)
+        try:
+            loaded = super().from_pretrained(checkpoint_path(pretrained_model_name_or_path), *args, **kwargs)
+        except SafetensorError as error:
+            raise PiRhDyError(f"{pretrained_model_name_or_path}: its weights are damaged ({error})") from None
         (loaded[0] if isinstance(loaded, tuple) else loaded)._apply_freezing()
         return loaded
 

@@ -1,6 +1,6 @@
 """The transformers pipelines "midi-embedding" and "midi-genre"."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -73,22 +73,21 @@ class GenrePipeline(EmbeddingPipeline):
         return {}, {}, {name: options[name] for name in ("top_k",) if name in options}
 
     def _forward(self, songs: list[Prepared], level: str = SONG) -> list[Any]:
-        return [
-            genre_probabilities(self.model, song, v)
-            for song, v in zip(songs, super()._forward(songs), strict=True)
-        ]
+        return genre_probabilities(self.model, songs, super()._forward(songs))
 
     def postprocess(self, probabilities: Floats, top_k: int | None = 5) -> list[dict[str, Any]]:
         return ranked_labels(self.model, probabilities, top_k)
 
 
 @torch.inference_mode()
-def genre_probabilities(model: PiRhDyForGenreClassification, song: Prepared, vector: Floats) -> Floats:
-    assert song.inputs is not None
-    vectors, summaries = (
-        torch.tensor(values[None], device=model.device) for values in (vector, song.inputs.summary)
-    )
-    return model.probabilities(model(song_vectors=vectors, song_summaries=summaries).logits)[0].cpu().numpy()
+def genre_probabilities(
+    model: PiRhDyForGenreClassification, songs: Sequence[Prepared], vectors: Sequence[Floats]
+) -> list[Floats]:
+    if not songs:
+        return []
+    summaries = [song.inputs.summary for song in songs if song.inputs is not None]
+    first, second = (torch.from_numpy(np.stack(rows)).to(model.device) for rows in (vectors, summaries))
+    return list(model.probabilities(model(song_vectors=first, song_summaries=second).logits).cpu().numpy())
 
 
 def ranked_labels(

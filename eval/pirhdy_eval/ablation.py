@@ -15,7 +15,7 @@ from .ranking import measure, trained
 from .ranking_protocol import Pool
 from .report import INTERVAL, Report
 
-SONGS, CENTRES, HELD_OUT_SONGS = 32, 8, 2048
+SONGS, CENTRES, HELD_OUT_SONGS = 32, 8, 1024
 WT, CP = "PiRhDy-WT", "PiRhDy-CP"
 FEATURE_VARIANTS = {"chroma": ["chroma"]} | {
     f"chroma + {name}": ["chroma", name] for name in PAPER_FEATURES[1:]
@@ -65,8 +65,7 @@ def paper_tables(store: Store, steps: int, width: int, all_shares: bool, split: 
                 if share == 1:
                     raise
                 continue  # a small data set has no song in a small share
-            job.recipe = job.recipe.model_copy(update={"eval_songs": HELD_OUT_SONGS})
-            if not (batches := job.held_out(split)):
+            if not (batches := job.held_out(split, HELD_OUT_SONGS)):
                 raise PiRhDyError(f"{store.name}: has no {split} split")
             losses.setdefault(name, {})[share] = mean_loss(job.model, batches, job.model.device)
     rows = [

@@ -117,7 +117,7 @@ def search(
 
     corpus = search.Corpus.of(Store.open(dataset))
     embedders = {"chance": search.chance(seed), "pitch-class bigrams": search.bigrams}
-    embedders |= {path.name: search.of_file(path) for path in vectors or []}
+    embedders |= {path.stem: search.of_file(path) for path in vectors or []}
     for name in models or ([] if vectors else [DEFAULT_CHECKPOINT]):
         embedders[Path(name).name] = search.of_model(load_embedder(name, device))
     found = {name: embed(corpus) for name, embed in embedders.items()}

@@ -123,6 +123,6 @@ def evaluate(
     ]
     if baseline_steps:
         notes.append(
-            f"The baselines' encoders trained on completion for {baseline_steps:,} steps of {BATCH_SONGS} songs."
+            f"The baselines trained on completion for {baseline_steps:,} steps of {BATCH_SONGS} songs."
         )
     return Report(results, "macro AUC", notes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -184,14 +185,21 @@ def genre(
 
     classifier, tokenizer = _load("PiRhDyForGenreClassification", model, device)
     embedder, tally = PiRhDyEmbedder(classifier, tokenizer), Tally()
-    for source, song, vector in tally.readable(
-        embedder._stream(embedder._read(iter_sources(inputs), "song", num_proc), "song")
-    ):
-        labels = ranked_labels(classifier, genre_probabilities(classifier, song, vector), top)
-        if as_json:
-            print_json({"path": source.path, "labels": labels})
-        else:
-            print(printable(f"{source.path}  " + ", ".join(f"{x['label']} {x['score']:.2f}" for x in labels)))
+    results = tally.readable(embedder._stream(embedder._read(iter_sources(inputs), "song", num_proc), "song"))
+    while batch := list(islice(results, 16)):
+        sources, songs, vectors = zip(*batch, strict=True)
+        for source, probabilities in zip(
+            sources, genre_probabilities(classifier, songs, vectors), strict=True
+        ):
+            labels = ranked_labels(classifier, probabilities, top)
+            if as_json:
+                print_json({"path": source.path, "labels": labels})
+            else:
+                print(
+                    printable(
+                        f"{source.path}  " + ", ".join(f"{x['label']} {x['score']:.2f}" for x in labels)
+                    )
+                )
     tally.finish()
 
 

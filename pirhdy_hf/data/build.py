@@ -78,7 +78,8 @@ def publish(
         for split in rows[config]:
             for number, path in enumerate(sorted((stage / config).glob(f"*-{split}*.parquet"))):
                 with path.open("rb") as file:  # a name that follows the content defeats stale caches
-                    name = f"{config}/{split}-{number:05d}-{hashlib.file_digest(file, 'md5').hexdigest()[:8]}.parquet"
+                    md5 = hashlib.file_digest(file, "md5").hexdigest()
+                name = f"{config}/{split}-{number:05d}-{md5[:8]}.parquet"
                 files.setdefault(config, {}).setdefault(split, []).append(name)
                 staged[name] = path
 

@@ -77,9 +77,11 @@ class PiRhDyCollator:
     def _serves(self, row: Row) -> bool:
         return self._task not in RANKING_TASKS or bool(_given_pair(row)) or self._all_pairs(row) is not None
 
-    def _draw(self, row: Row, rng: np.random.Generator) -> Windows | _PhrasePairs | _Songs:
+    def _draw(
+        self, row: Row, rng: np.random.Generator, augmented: bool = True
+    ) -> Windows | _PhrasePairs | _Songs:
         if self._task in RANKING_TASKS:
-            return self._draw_pairs(row, rng)
+            return self._draw_pairs(row, rng, augmented)
         song, sampling = _song(row), self._sampling
         if self._task == "pretrain":
             centres = rng.choice(np.flatnonzero(song.phrases.events.struck), sampling.centres)
@@ -119,12 +121,12 @@ class PiRhDyCollator:
         rows = true_rows(self._task, phrases, self._sampling.filters)
         return distinct_pairs(phrases, rows) if len(rows) else None
 
-    def _draw_pairs(self, row: Row, rng: np.random.Generator) -> _PhrasePairs:
+    def _draw_pairs(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> _PhrasePairs:
         sampling, pairs = self._sampling, None
         if names := _given_pair(row):
             phrases = Phrases.of([phrase_from_row(row[name]) for name in names])
             pairs = distinct_pairs(phrases, np.array([[0, 1]]))
-        elif rng.random() < sampling.other_leads:
+        elif rng.random() < sampling.other_leads * augmented:
             pairs = self._pairs_in(phrases := with_another_lead(_phrases(row), rng))
         if pairs is None:
             phrases, pairs = _phrases(row), self._all_pairs(row)
@@ -132,7 +134,9 @@ class PiRhDyCollator:
         pairs = choose(pairs, sampling.queries, sampling.partners, rng)
         phrases = phrases.take(pairs.rows)
         return _PhrasePairs(
-            vary(phrases, rng, sampling.augment) if sampling.augment else phrases, pairs, row["group"]
+            vary(phrases, rng, sampling.augment) if sampling.augment and augmented else phrases,
+            pairs,
+            row["group"],
         )
 
     def _join(self, drawn: list[Any]) -> Batch:

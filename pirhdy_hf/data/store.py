@@ -55,7 +55,7 @@ class Store:
 
     @classmethod
     def open(cls, name: str | Path, revision: str | None = None) -> Self:
-        if Path(name).exists() or not is_hub_id(str(name)):
+        if Path(name).exists() or Path(name).parent.is_dir() or not is_hub_id(str(name)):
             return cls(str(Path(name).resolve()), None, Manifest.of_folder(Path(name)))
         try:
             file = hf_hub_download(str(name), MANIFEST, repo_type="dataset", revision=revision)
@@ -69,10 +69,13 @@ class Store:
     def has(self, config: str, split: str) -> bool:
         return split in self.manifest.rows.get(config, {})
 
-    def _load(self, config: str, split: str, streaming: bool) -> Any:
+    def require(self, config: str, split: str) -> None:
         if not self.has(config, split):
             known = "; ".join(f"{name} ({', '.join(splits)})" for name, splits in self.manifest.rows.items())
             raise PiRhDyError(f"{self.name}: has no {split} split of {config}, only {known}")
+
+    def _load(self, config: str, split: str, streaming: bool) -> Any:
+        self.require(config, split)
         return load_dataset(self.name, config, split=split, streaming=streaming, revision=self.revision)
 
     def table(self, split: str, config: str = NOTE_EVENTS) -> SongTable:

@@ -47,7 +47,6 @@ class GenreHead(nn.Module):
         self.register_buffer("styles", torch.empty(songs, size, dtype=torch.int8))
         self.register_buffer("signs", torch.empty(songs, -(-config.motif_size // 8), dtype=torch.uint8))
         self.register_buffer("coefficients", torch.empty(songs, config.num_labels))
-        self._unpacked: tuple[Tensor, Tensor, Tensor] | None = None
 
     def _split(self, vectors: Tensor, summaries: Tensor) -> tuple[Tensor, Tensor]:
         likeness, sketch = map(normalize, vectors.tensor_split([self.config.song_size], 1))
@@ -55,14 +54,16 @@ class GenreHead(nn.Module):
 
     def _kernel(self, styles: Tensor, sketches: Tensor) -> Tensor:
         """[songs, remembered songs]"""
-        if self._unpacked is None or self._unpacked[0] is not self.signs:
-            bits = self.signs[..., None].int() >> torch.arange(7, -1, -1, device=self.signs.device) & 1
-            signs = bits.flatten(1)[:, : self.config.motif_size] * 2.0 - 1
-            self._unpacked = self.signs, normalize(self.styles.float()), normalize(signs)
-        style, motifs = (
-            normalize(styles.float()) @ self._unpacked[1].T,
-            sketches.float() @ self._unpacked[2].T,
+        bits = (
+            torch.arange(256, device=self.signs.device)[:, None]
+            >> torch.arange(7, -1, -1, device=self.signs.device)
+            & 1
         )
+        signs = nn.functional.embedding(self.signs.int(), bits * 2.0 - 1).flatten(1)[
+            :, : self.config.motif_size
+        ]
+        style = normalize(styles.float()) @ normalize(self.styles.float()).T
+        motifs = sketches.float() @ signs.T / max(self.config.motif_size, 1) ** 0.5
         return (STYLE_SHARPNESS * (style - 1)).exp() + MOTIF_WEIGHT * motifs**3
 
     @torch.no_grad()

@@ -28,6 +28,7 @@ class Feed:
     def __init__(self, store: Store, recipe: Recipe, split: str = TRAIN) -> None:
         self.store, self.recipe, self.split = store, recipe, split
         self.config = recipe.genre_config if recipe.task == "genre" else NOTE_EVENTS
+        store.require(self.config, split)
         self.table: SongTable | None = None if recipe.streaming else store.table(split, self.config)
         self.serves: Callable[[Row], bool] = bool
 

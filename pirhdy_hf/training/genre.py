@@ -34,7 +34,7 @@ def best_threshold(probabilities: Floats, labels: Bools) -> float:
 
 
 def encode_songs(embedder: PiRhDyEmbedder, rows: Iterable[Row], num_labels: int) -> tuple[list[str], Batch]:
-    """The songs' MD5s; and their vectors, summaries, labels and artists, a song's group standing in for none."""
+    """The songs' MD5s; and their vectors, summaries, labels and artists (or else groups)."""
     md5s, columns = [], []
     for row, song, vector in embedder._stream(
         ((row, Prepared.of(song_from_row(row), SONG)) for row in rows), SONG
@@ -62,9 +62,9 @@ class GenreJob(Job):
     def _encode(self, rows: Iterable[Row]) -> tuple[list[str], Batch]:
         return encode_songs(PiRhDyEmbedder(self.model, self.tokenizer), rows, self.model.config.num_labels)
 
-    def draw(self, row: Row, rng: np.random.Generator) -> Any:
+    def draw(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> Any:
         if not self._encoded:
-            return super().draw(row, rng)
+            return super().draw(row, rng, augmented)
         return self._encoded.get(row["md5"]) or {
             name: rows[0] for name, rows in self._encode([row])[1].items()
         }

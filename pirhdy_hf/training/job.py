@@ -123,17 +123,15 @@ class Job:
         target.load_state_dict(weights, strict=False)
         return model
 
-    def draw(self, row: Row, rng: np.random.Generator) -> Any:
-        return self.collator._draw(row, rng)
+    def draw(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> Any:
+        return self.collator._draw(row, rng, augmented)
 
     def join(self, drawn: list[Any]) -> Batch:
         return self.collator._join(drawn)
 
-    def batches(
-        self, start: int = 0, rank: int = 0, processes: int = 1, feed: Feed | None = None
-    ) -> Iterator[Batch]:
+    def batches(self, start: int = 0, rank: int = 0, processes: int = 1) -> Iterator[Batch]:
         """Endless, from song number `start`. Each process takes its slice of every global batch."""
-        songs, size = (feed or self.feed).numbered(start), self.recipe.batch_size
+        songs, size = self.feed.numbered(start), self.recipe.batch_size
         while True:
             drawn = []
             for number, fetch in list(islice(songs, size * processes))[rank * size : (rank + 1) * size]:
@@ -141,27 +139,20 @@ class Job:
                 drawn.append(self.draw(fetch(rng), rng))
             yield self.join(drawn)
 
-    def held_out(self, split: str = VALIDATION) -> list[Batch]:
-        """The same batches at every call, unaugmented; none if the split has nothing for the task."""
+    def held_out(self, split: str = VALIDATION, songs: int | None = None) -> list[Batch]:
+        """The same batches at every call and for every seed; none if the split has nothing for the task."""
         if not self.store.has(self.feed.config, split):
             return []
-        recipe = self.recipe.model_copy(update={"seed": 0})
-        plain = recipe.sampling.model_copy(update={"augment": 0, "other_leads": 0})
-        feed, sampling = Feed(self.store, recipe, split), self.collator._sampling
-        feed.serves = self.collator._serves
-        songs = islice(feed.numbered(), len(list(islice(feed.once(), recipe.eval_songs))))
-        self.collator._sampling = plain
-        try:
-            drawn = [
-                self.draw(fetch(rng), rng)
-                for number, fetch in songs
-                for rng in [np.random.default_rng(number)]
-            ]
-        finally:
-            self.collator._sampling = sampling
-        return [
-            self.join(drawn[at : at + recipe.batch_size]) for at in range(0, len(drawn), recipe.batch_size)
-        ]
+        feed, size = (
+            Feed(self.store, self.recipe.model_copy(update={"seed": 0}), split),
+            self.recipe.batch_size,
+        )
+        feed.serves, drawn = self.collator._serves, []
+        count = sum(1 for _ in islice(feed.once(), self.recipe.eval_songs if songs is None else songs))
+        for number, fetch in islice(feed.numbered(), count):
+            rng = np.random.default_rng(number)
+            drawn.append(self.draw(fetch(rng), rng, augmented=False))
+        return [self.join(drawn[at : at + size]) for at in range(0, len(drawn), size)]
 
     def finish(self, validation: list[Batch]) -> None:
         """Called on the final weights, before they are saved."""

@@ -68,7 +68,7 @@ def test_search_takes_checkpoints_and_anybody_s_vectors(pirhdy_eval, dataset, so
         "--json",
     )
     scores = figures(outcome, "embedder", "MRR")
-    assert (scores["pirhdy-song"], scores["constant.npz"]) == (1, pytest.approx(1 / 44))
+    assert (scores["pirhdy-song"], scores["constant"]) == (1, pytest.approx(1 / 44))
     assert (
         figures(pirhdy_eval("dedupe", "-d", dataset, "--split", "train", "--json"), "threshold", "recall")[
             "0.5"

@@ -157,6 +157,9 @@ def test_pickles_later_formats_and_wrong_names_are_refused(tmp_path):
     torch.save(tiny.model().state_dict(), tmp_path / "pytorch_model.bin")
     with pytest.raises(OSError, match="safetensors"):
         PiRhDyModel.from_pretrained(tmp_path)
+    (tmp_path / "model.safetensors").write_bytes(b"cut off")
+    with pytest.raises(PiRhDyError, match="weights are damaged"):
+        PiRhDyModel.from_pretrained(tmp_path)
     config = json.loads((tmp_path / "config.json").read_text())
     (tmp_path / "config.json").write_text(json.dumps(config | {"format_version": 2}))
     with pytest.raises(PiRhDyError, match="format version 2"):
