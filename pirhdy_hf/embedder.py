@@ -18,6 +18,7 @@ from pirhdy_tokenization.performance import Floats
 from pirhdy_tokenization.phrases import Phrases
 from pirhdy_tokenization.sources import Source, as_source
 
+from .allocator import release_freed_memory
 from .auto import PiRhDyModel, PiRhDyTokenizer
 from .devices import choose_device
 from .loading import DEFAULT_CHECKPOINT
@@ -26,6 +27,7 @@ from .tokenization_pirhdy import as_list
 
 BATCH_EVENTS = 24_000
 CORES_FOR_EACH_READER = 3
+SONGS_BETWEEN_RELEASES = 64
 
 
 class PiRhDyEmbedder:
@@ -164,7 +166,9 @@ class PiRhDyEmbedder:
             )
             waiting.clear()
 
-        for item in songs:
+        for number, item in enumerate(songs, start=1):
+            if number % SONGS_BETWEEN_RELEASES == 0:
+                release_freed_memory()
             waiting.append(item)
             events = sum(len(song.song.phrases.events) for _, song in waiting if isinstance(song, Prepared))
             if len(waiting) >= batch_size or events >= BATCH_EVENTS:
@@ -186,7 +190,7 @@ class PiRhDyEmbedder:
             return [pooled[rows] for rows in copies]
         inputs = self._tensors(song_arrays([song.inputs for song in songs if song.inputs is not None]))
         vectors = torch.from_numpy(pooled[np.concatenate(copies)]).to(self.model.device, self.model.dtype)
-        return list(self.model._encode_songs(vectors, inputs).float().cpu().numpy())
+        return list(self.model._encode_songs(vectors + self.model.centre, inputs).float().cpu().numpy())
 
     @torch.inference_mode()
     def _of_phrases(self, phrases: Phrases, level: str) -> Any:
@@ -200,9 +204,9 @@ class PiRhDyEmbedder:
             encoded = self.model._encode_phrases(
                 self._tensors(self.tokenizer._phrase_arrays(phrases.take(rows)))
             )
-            pooled[rows] = encoded.pooled.float().cpu().numpy()
+            pooled[rows] = (encoded.pooled - self.model.centre).float().cpu().numpy()
             if level == EVENT:
-                states = encoded.states.float().cpu().split(encoded.rows.sizes.tolist())
+                states = (encoded.states - self.model.centre).float().cpu().split(encoded.rows.sizes.tolist())
                 events.update(zip(rows.tolist(), (state.numpy() for state in states), strict=True))
         return [events[row] for row in range(len(phrases))] if level == EVENT else pooled
 

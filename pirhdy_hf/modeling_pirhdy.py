@@ -147,7 +147,13 @@ class PiRhDyHeadModel(PiRhDyPreTrainedModel):
 
 
 class PiRhDyModel(PiRhDyPreTrainedModel):
-    """The token network, the phrase encoder and, if `config.song_encoder`, the song encoder."""
+    """The token network, the phrase encoder and, if `config.song_encoder`, the song encoder.
+
+    Event and phrase vectors come out less `centre`, the training phrases' mean. The heads can ignore a part
+    that all vectors share, but a user's cosines cannot.
+    """
+
+    initial_values: ClassVar[dict[str, float]] = {"centre": 0.0}
 
     def __init__(self, config: PiRhDyConfig) -> None:
         config._check()
@@ -157,6 +163,7 @@ class PiRhDyModel(PiRhDyPreTrainedModel):
             config.hidden_size, config.num_rnn_layers, config.rnn_merge, config.num_pooling_heads
         )
         self.song_encoder = SongEncoder(config) if config.song_encoder else None
+        self.register_buffer("centre", torch.empty(config.hidden_size))
         self.post_init()
 
     def get_input_embeddings(self) -> nn.Module:
@@ -168,13 +175,15 @@ class PiRhDyModel(PiRhDyPreTrainedModel):
         """Takes everything that `PiRhDyTokenizer` returns."""
         inputs = model_inputs(input_ids, attention_mask, inputs)
         phrases = self._encode_phrases(inputs)
-        states = phrases.states.new_zeros(*input_ids.shape, phrases.states.shape[1])
-        states[inputs["attention_mask"].bool()] = phrases.states
+        states = self.centre.new_zeros(*input_ids.shape, phrases.states.shape[1])
+        states[inputs["attention_mask"].bool()] = phrases.states - self.centre
         whole_songs = (
             "song_summaries" in inputs and len(inputs["song_summaries"]) == inputs["song_ids"][-1] + 1
         )
         songs = self._encode_songs(phrases.pooled, inputs) if whole_songs else None
-        return PiRhDyModelOutput(last_hidden_state=states, pooler_output=phrases.pooled, song_output=songs)
+        return PiRhDyModelOutput(
+            last_hidden_state=states, pooler_output=phrases.pooled - self.centre, song_output=songs
+        )
 
     def _encode_phrases(self, inputs: Inputs) -> EncodedPhrases:
         present = inputs["attention_mask"].bool()
@@ -188,7 +197,9 @@ class PiRhDyModel(PiRhDyPreTrainedModel):
             raise PiRhDyError("song vectors need whole songs, but the tokenizer was given phrases")
         if self.song_encoder is not None:
             return self.song_encoder(phrase_vectors, inputs)
-        return nn.functional.normalize(Rows(torch.bincount(inputs["song_ids"])).sum(phrase_vectors))
+        return nn.functional.normalize(
+            Rows(torch.bincount(inputs["song_ids"])).sum(phrase_vectors - self.centre)
+        )
 
 
 def model_inputs(input_ids: Tensor, attention_mask: Tensor | None, others: Inputs) -> dict[str, Tensor]:

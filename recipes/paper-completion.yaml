@@ -17,6 +17,6 @@ sampling:
 optimizer: adamw
 learning_rate: 1.0e-3
 batch_size: 32
-max_steps: 400
-eval_steps: 400
+max_steps: 250
+eval_steps: 250
 eval_songs: 128

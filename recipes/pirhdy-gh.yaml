@@ -4,17 +4,18 @@ dataset: data/lakh
 output_dir: runs/pirhdy-gh
 init_from: pirhdy-base
 model:
-  num_rnn_layers: 2
-  beat_size: 32
-  same_song_weight: 1.5
+  onset_size: 8
+  dropout: 0.1
+  same_song_weight: 0.4
 sampling:
-  queries: 3
+  queries: 2
   partners: 3
-  augment: 0.25
+  augment: 0.3
+  other_leads: 0.4
   min_accompaniment: 0.4
-batch_size: 48
-max_steps: 4800
-learning_rate: 5.0e-3
+batch_size: 96
+max_steps: 2400
+learning_rate: 6.0e-3
 warmup_ratio: 0.02
-weight_decay: 0.1
+weight_decay: 0.25
 eval_steps: 400

@@ -76,6 +76,7 @@ class GenreJob(Job):
 
     @torch.no_grad()
     def finish(self, validation: list[Batch]) -> None:
+        super().finish(validation)
         model = self.model.eval()
         if validation and model.config.problem_type == MULTI_LABEL:
             logits = [

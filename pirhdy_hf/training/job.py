@@ -10,15 +10,17 @@ import torch
 from transformers import set_seed
 
 from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.phrases import Phrases
 
 from .. import auto
 from ..data.collator import Batch, PiRhDyCollator, Row
 from ..data.naming import VALIDATION
-from ..data.rows import song_from_row
+from ..data.rows import phrases_from_row, song_from_row
 from ..data.store import Store
+from ..embedder import PiRhDyEmbedder
 from ..modeling_pirhdy import PiRhDyHeadModel
 from ..modeling_song import MULTI_LABEL, SINGLE_LABEL
-from ..song_inputs import SongInputs
+from ..song_inputs import PHRASE, SongInputs
 from .feed import Feed
 from .recipe import Recipe
 
@@ -30,6 +32,7 @@ MODELS: dict[str, Any] = {
     "song": auto.PiRhDyForSongEmbedding,
 }
 REMEMBERED = (".styles", ".signs", ".coefficients")  # a genre head is fitted to its songs anew
+CENTRE_SONGS, CENTRE_PHRASES = 512, 4
 COUNTED_SONGS = 20_000  # the chords, motifs and statistics of a corpus are counted from this many songs
 
 
@@ -156,6 +159,14 @@ class Job:
 
     def finish(self, validation: list[Batch]) -> None:
         """Called on the final weights, before they are saved."""
+        if not self.model.config.freeze_encoder:
+            rng, base = np.random.default_rng(0), self.model.pirhdy
+            songs = map(phrases_from_row, islice(self.feed.once(), CENTRE_SONGS))
+            phrases = Phrases.concatenate(
+                [song.take(rng.integers(len(song), size=CENTRE_PHRASES)) for song in songs]
+            )
+            vectors = PiRhDyEmbedder(base, self.tokenizer)._of_phrases(phrases, PHRASE)
+            base.centre += torch.from_numpy(vectors.mean(axis=0)).to(base.centre)
 
 
 def _check_model_settings(settings: dict[str, Any]) -> None:

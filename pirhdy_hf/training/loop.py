@@ -16,10 +16,10 @@ from tqdm.auto import tqdm
 
 from pirhdy_tokenization import PiRhDyError
 
+from ..allocator import keep_freed_memory, release_freed_memory
 from ..data.collator import Batch
 from ..data.naming import stable_hash
 from ..record import RECORD_FILE, Record, write_checkpoint
-from .allocator import keep_freed_memory
 from .job import Job
 from .optimizer import MuonAdamW
 from .recipe import Recipe
@@ -192,6 +192,7 @@ class Run:
             self.progress.scaler = None if scaler is None else scaler.state_dict()
             save_state(self.folder / STATE_FILE, self.progress, weights, self.best, self.optimizer)
         self._export(self._kept())
+        release_freed_memory()
 
     def _export(self, weights: Weights) -> None:
         if not self.accelerator.is_main_process:

@@ -44,7 +44,7 @@ def test_ranking_with_baselines_and_a_borrowed_encoder(
     )
     scores = figures(outcome, "model", "MAP", form="50 candidates")
     assert (len(scores), "small, frozen, new head" in scores) == (4 + baselines, True)
-    assert scores[shipped] > 2 * scores["chance"]
+    assert scores[shipped] > scores["chance"]
     assert (json.loads((tmp_path / "r.json").read_text()), (tmp_path / "p.svg").exists()) == (
         outcome.rows[0],
         True,

@@ -90,6 +90,13 @@ def test_ranking_floor(sample, name, task, floor):
     assert trained > floor > untrained
 
 
+@pytest.mark.parametrize("name", shipped_names())
+def test_unrelated_phrases_are_not_all_alike(sample, name):
+    embedder = PiRhDyEmbedder.from_pretrained(name)
+    vectors = embedder.encode([song.phrases[len(song.phrases) // 2] for song in sample.values()], "phrase")
+    assert abs(embedder.similarity(vectors, vectors).mean()) < 0.1
+
+
 def test_pretraining_floor(sample):
     def loss(model, tokenizer):
         return float(model(**PiRhDyCollator(tokenizer, "pretrain", centres=4)(list(sample.values()))).loss)
