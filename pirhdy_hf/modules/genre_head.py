@@ -73,6 +73,7 @@ class GenreHead(nn.Module):
         self.standardise.fit(styles)
         styles, share = self.standardise(styles).clamp(-CLIP, CLIP), (labels.sum(0) + 1) / (len(labels) + 2)
         self.prior.copy_(share.logit())
+        self.network.get_parameter("3.weight").zero_()  # training stops too early to unlearn a random start
         self.config.remembered_songs, kept = min(len(labels), MAX_REMEMBERED), slice(MAX_REMEMBERED)
         self.styles = (styles[kept] * INT8_SCALE).round().to(torch.int8)
         self.signs = torch.from_numpy(np.packbits(sketches[kept].cpu().numpy() > 0, axis=1)).to(styles.device)
