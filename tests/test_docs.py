@@ -27,9 +27,10 @@ def test_the_examples_run(page, pirhdy, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert pirhdy("demo", "-o", "songs").code == 0
     shutil.copy("songs/waltz.mid", "song.mid")
+    names = {}
     for language, code in EXAMPLE.findall(page.read_text()):
         if language == "python":
-            exec(code, {})
+            exec(code, names)
             continue
         for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
             outcome = pirhdy(*arguments)

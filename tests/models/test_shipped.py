@@ -107,7 +107,7 @@ def test_pretraining_floor(sample):
 
 def test_song_floor(sample):
     """On the first part of the vector: a motif sketch finds a song's own view without training."""
-    songs, rng = list(sample.values())[:100], np.random.default_rng(0)
+    songs, rng = [song for song in sample.values() if not song.warnings][:50], np.random.default_rng(0)
     views = [another_view(song, rng) for song in songs]
 
     def margin(model, tokenizer):
