@@ -81,7 +81,10 @@ def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
         "symusic parse": (symusic.Score.from_midi, 3),
         "tokenizer.parse": (parser.parse, 3),
         "MidiTok REMI": (with_miditok(REMI(TokenizerConfig(use_programs=True))), 1),
-        "MidiTok Octuple": (with_miditok(Octuple(TokenizerConfig(use_programs=True))), 1),
+        "MidiTok Octuple": (
+            with_miditok(Octuple(TokenizerConfig(use_programs=True, max_bar_embedding=2048))),
+            1,
+        ),
     }
     times = {
         name: _seconds(partial(_each, read, files), repeats) for name, (read, repeats) in readers.items()

@@ -88,7 +88,7 @@ def test_both_readers_agree_on_notes_and_track_numbers(seed):
 
 def test_a_sound_file_never_meets_the_slow_reader(monkeypatch):
     monkeypatch.setattr("pirhdy_tokenization.read.read_leniently", None)
-    assert parse(SONG).warnings == ()
+    assert parse(SONG).warnings == parse(midi.smf(SCALE + midi.END)).warnings == ()
 
 
 def test_type_2_tracks_play_in_turn():

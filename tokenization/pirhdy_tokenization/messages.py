@@ -75,7 +75,7 @@ def _walk(chunk: bytes, ticks_per_quarter: int) -> Messages:
                 sound_count, sound_tick = len(messages), tick
             delta = chunk[at]
             at += 1
-            if chunk.startswith(NEGATIVE_DELTA, at - 1) and chunk[at + 3] < 128:
+            if delta > 127 and chunk.startswith(NEGATIVE_DELTA, at - 1) and chunk[at + 3] < 128:
                 delta = max(_read_quantity(chunk, at)[0] - MAX_DELTA - 1, -tick)
                 at += 4
                 repairs["a negative time step was followed"] = None

@@ -94,6 +94,8 @@ def _parse_with_coda(container: Container, pitches: bytes, source: str) -> Perfo
     running = releases.tobytes()[1:]
     chunks = []
     for chunk in container.chunks:
+        if chunk.endswith(END_OF_TRACK + b"\0" + END_OF_TRACK):  # one file in a hundred ends a track twice
+            chunk = chunk[: -len(END_OF_TRACK) - 1]
         coda = [b"\0%c%b" % (NOTE_OFF | c, running) for c in _PITCHED_CHANNELS if NOTE_ON | c in chunk]
         chunks.append(b"".join([chunk[: -len(END_OF_TRACK)], _MARKER, _WAIT, *coda, b"\0", END_OF_TRACK]))
     try:

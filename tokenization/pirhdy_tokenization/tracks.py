@@ -43,9 +43,6 @@ class Tracks:
     def __len__(self) -> int:
         return len(self.index)
 
-    def mean_pitch(self) -> Floats:
-        return np.bincount(self.notes.track, self.notes.pitch) / np.bincount(self.notes.track)
-
     def sounding(self) -> Floats:
         """The share of the song in which each track sounds."""
         notes, offset = self.notes, self.notes.track << TIME_BITS
