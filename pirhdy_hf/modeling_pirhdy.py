@@ -76,10 +76,8 @@ class PiRhDyPreTrainedModel(InstalledCode, PreTrainedModel):
             init.ones_(module.weight)
             init.zeros_(module.bias)
         for name, value in getattr(module, "initial_values", {}).items():
-            tensor = getattr(module, name)
-            init.copy_(
-                tensor, torch.as_tensor(value, dtype=tensor.dtype, device=tensor.device).expand_as(tensor)
-            )
+            if (tensor := getattr(module, name)) is not None:
+                init.copy_(tensor, torch.as_tensor(value).to(tensor).expand_as(tensor))
 
     @classmethod
     def from_pretrained(

@@ -20,7 +20,9 @@ TAGS = ["pirhdy", "midi", "music"]
 def as_text(value: object) -> str:
     """Markdown and HTML see no markup in the result, inside a table cell or outside."""
     return re.sub(
-        r"[\\`*_\[\]<>|&#!~{}$:@]", lambda match: f"&#{ord(match[0])};", " ".join(str(value).split())
+        r"[\\`*\[\]<>|&#!~{}$:@]|(?<![^\W_])_|_(?![^\W_])",
+        lambda match: f"&#{ord(match[0])};",
+        " ".join(str(value).split()),
     )
 
 

@@ -44,9 +44,13 @@ class GenreHead(nn.Module):
         )
         self.trust = nn.Parameter(torch.empty(config.num_labels))
         self.register_buffer("prior", torch.empty(config.num_labels))
-        self.register_buffer("styles", torch.empty(songs, size, dtype=torch.int8))
-        self.register_buffer("signs", torch.empty(songs, -(-config.motif_size // 8), dtype=torch.uint8))
-        self.register_buffer("coefficients", torch.empty(songs, config.num_labels))
+        memory = {
+            "styles": torch.empty(songs, size, dtype=torch.int8),
+            "signs": torch.empty(songs, -(-config.motif_size // 8), dtype=torch.uint8),
+            "coefficients": torch.empty(songs, config.num_labels),
+        }
+        for name, values in memory.items():
+            self.register_buffer(name, values if songs else None)
 
     def _split(self, vectors: Tensor, summaries: Tensor) -> tuple[Tensor, Tensor]:
         likeness, sketch = map(normalize, vectors.tensor_split([self.config.song_size], 1))
@@ -94,6 +98,8 @@ class GenreHead(nn.Module):
     def forward(self, vectors: Tensor, summaries: Tensor, recalled: Tensor | None = None) -> Tensor:
         styles, sketches = self._split(vectors, summaries)
         styles = self.standardise(styles).clamp(-CLIP, CLIP)
-        if recalled is None:
+        if not self.config.remembered_songs:
+            recalled = torch.zeros_like(self.prior)
+        elif recalled is None:
             recalled = self._kernel(styles, sketches) @ self.coefficients.float()
         return self.prior + self.trust * recalled.to(styles.dtype) + self.network(self.dropout(styles))

@@ -31,7 +31,6 @@ MODELS: dict[str, Any] = {
     "genre": auto.PiRhDyForGenreClassification,
     "song": auto.PiRhDyForSongEmbedding,
 }
-REMEMBERED = (".styles", ".signs", ".coefficients")  # a genre head is fitted to its songs anew
 CENTRE_SONGS, CENTRE_PHRASES = 512, 4
 COUNTED_SONGS = 20_000  # the chords, motifs and statistics of a corpus are counted from this many songs
 
@@ -76,7 +75,7 @@ class Job:
         recipe = self.recipe
         settings: dict[str, Any] = {"freeze_encoder": False, "chroma_vocab_size": self.tokenizer.vocab_size}
         if recipe.task == "genre":
-            settings["remembered_songs"] = 0
+            settings["remembered_songs"] = 0  # a genre head is fitted to its songs anew
             names = self.store.manifest.labels[self.feed.config]
             several = any(len(row["labels"]) > 1 for row in self._counted())
             settings["problem_type"] = MULTI_LABEL if several or len(names) == 1 else SINGLE_LABEL
@@ -116,11 +115,7 @@ class Job:
             else (auto.PiRhDyModel.from_pretrained(name), model.pirhdy)
         )
         own = target.state_dict()
-        weights = {
-            key: value
-            for key, value in source.state_dict().items()
-            if key in own and not key.endswith(REMEMBERED)
-        }
+        weights = {key: value for key, value in source.state_dict().items() if key in own}
         if clash := [key for key, value in weights.items() if value.shape != own[key].shape]:
             raise PiRhDyError(f"{name}: its {clash[0]} does not fit the recipe's model settings")
         target.load_state_dict(weights, strict=False)
