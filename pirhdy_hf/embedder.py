@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 from tqdm.auto import tqdm
 
-from pirhdy_tokenization import MidiError, MidiRepairWarning, Phrase, PiRhDyError, Song
+from pirhdy_tokenization import MidiError, MidiRepairWarning, Phrase, Song
 from pirhdy_tokenization.parallel import available_cores, map_sources
 from pirhdy_tokenization.performance import Floats
 from pirhdy_tokenization.phrases import Phrases
@@ -22,7 +22,7 @@ from .allocator import release_freed_memory
 from .auto import PiRhDyModel, PiRhDyTokenizer
 from .devices import choose_device
 from .loading import DEFAULT_CHECKPOINT
-from .song_inputs import EVENT, LEVELS, PHRASE, SONG, Prepared, prepare, song_arrays
+from .song_inputs import EVENT, PHRASE, SONG, Prepared, check_level, prepare, song_arrays
 from .tokenization_pirhdy import as_list
 
 BATCH_EVENTS = 24_000
@@ -74,8 +74,7 @@ class PiRhDyEmbedder:
                 vector of NaN or an empty array; only if no file is readable is the error raised.
             num_proc: Processes that read the files; 0 reads them in this one.
         """
-        if level not in LEVELS:
-            raise PiRhDyError(f"level must be one of {', '.join(LEVELS)}, not {level!r}")
+        check_level(level)
         items = as_list(inputs)
         if items and all(isinstance(item, Phrase) for item in items):
             vectors: Any = self._of_phrases(Phrases.of(items), level)
@@ -113,6 +112,11 @@ class PiRhDyEmbedder:
     ) -> Iterator[tuple[Source, Prepared | MidiError]]:
         readers = max(available_cores() // CORES_FOR_EACH_READER, 1) if num_proc is None else num_proc
         return map_sources(partial(prepare, parser=self.tokenizer._parser, level=level), sources, readers)
+
+    def _of_sources(
+        self, sources: Iterable[Source], level: str, num_proc: int | None
+    ) -> Iterator[tuple[Source, Prepared | MidiError, Any]]:
+        return self._stream(self._read(sources, level, num_proc), level)
 
     def _prepare(
         self, items: list[Any], level: str, num_proc: int | None

@@ -19,6 +19,11 @@ from pirhdy_tokenization.summary import summarise
 LEVELS = SONG, PHRASE, EVENT = "song", "phrase", "event"
 
 
+def check_level(level: str) -> None:
+    if level not in LEVELS:
+        raise PiRhDyError(f"level must be one of {', '.join(LEVELS)}, not {level!r}")
+
+
 @dataclass(frozen=True)
 class SongInputs:
     phrases: Phrases
@@ -60,8 +65,7 @@ class Prepared:
 
     @classmethod
     def of(cls, song: Song, level: str) -> Self:
-        if level not in LEVELS:
-            raise PiRhDyError(f"level must be one of {', '.join(LEVELS)}, not {level!r}")
+        check_level(level)
         _, distinct, copies = np.unique(song.phrases.identities(), return_index=True, return_inverse=True)
         return cls(song, SongInputs.of(song) if level == SONG else None, distinct, copies)
 

@@ -32,7 +32,6 @@ class Example:
     track_features: Floats
     programs: Ints
     is_melody: Bools
-    named: bool
 
 
 def example(source: Source, parser: Parser, pop909: dict[str, Key]) -> Example:
@@ -49,7 +48,6 @@ def example(source: Source, parser: Parser, pop909: dict[str, Key]) -> Example:
         track_features=track_features(layout.tracks, layout.bars) if is_melody.any() else np.zeros((0, 0)),
         programs=np.array(song.performance.programs)[layout.tracks.index],
         is_melody=is_melody,
-        named=bool(named.any()),
     )
 
 

@@ -14,7 +14,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from pirhdy_hf import PiRhDyConfig, PiRhDyForGenreClassification
 from pirhdy_hf.data.collator import Batch
 from pirhdy_hf.training.loop import learning_rate_factor
-from pirhdy_hf.training.optimizer import MuonAdamW
+from pirhdy_hf.training.optimizer import MuonAdamW, set_learning_rate
 from pirhdy_tokenization import Song
 from pirhdy_tokenization.performance import Bools, Floats, Ints
 from pirhdy_tokenization.summary import PROGRAMS
@@ -91,8 +91,7 @@ def genre_head(config: PiRhDyConfig, songs: Batch, seed: int, fold: Fold) -> tup
     fit.append(head.fit(fit[0], fit[1], labels, songs["artists"][fold.fit]))
     optimizer, kept = MuonAdamW(head, WEIGHT_DECAY, muon=False), []
     for step in range(1, STEPS + 1):
-        for group in optimizer.param_groups:
-            group["lr"] = LEARNING_RATE * learning_rate_factor((step - 0.5) / STEPS, WARMUP)
+        set_learning_rate(optimizer, LEARNING_RATE * learning_rate_factor((step - 0.5) / STEPS, WARMUP))
         rows = torch.randint(len(labels), (BATCH,))
         optimizer.zero_grad()
         binary_cross_entropy_with_logits(

@@ -161,9 +161,7 @@ def embedding(inputs: Sequence[Path], model: str, limit: int) -> Rows:
 
     def embed() -> None:
         sources: Iterator[Source] = islice(iter_sources(inputs), limit)
-        songs.extend(
-            vector is not None for _, _, vector in embedder._stream(embedder._read(sources, SONG, None), SONG)
-        )
+        songs.extend(vector is not None for _, _, vector in embedder._of_sources(sources, SONG, None))
 
     seconds = _seconds(embed)
     yield _row(f"embedding whole songs with {Path(model).name}", sum(songs) / seconds, "songs a second")

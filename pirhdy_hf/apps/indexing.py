@@ -36,12 +36,11 @@ def writable_index(
     try:
         with FileLock(folder / ".lock", timeout=0):
             name = str(Path(checkpoint).resolve()) if Path(checkpoint, "config.json").exists() else checkpoint
+            fingerprint = embedder._fingerprint()
             index = (
-                Index.open(folder)
-                if Index.is_at(folder)
-                else Index(folder, name, embedder._fingerprint(), level or SONG)
+                Index.open(folder) if Index.is_at(folder) else Index(folder, name, fingerprint, level or SONG)
             )
-            index.check(embedder._fingerprint(), checkpoint)
+            index.check(fingerprint, checkpoint)
             if level not in (None, index.level):
                 raise PiRhDyError(f"{folder}: is a {index.level} index; make a new one for --level {level}")
             yield index
@@ -71,7 +70,7 @@ def update(
                 seen.discard(source.path)
                 yield source
 
-    embedded = screen(embedder._stream(embedder._read(unknown(), SONG, num_proc), SONG))
+    embedded = screen(embedder._of_sources(unknown(), SONG, num_proc))
     while songs := list(islice(embedded, PART_SONGS)):
         paths = [source.path for source, _, _ in songs]
         seen.update(paths)

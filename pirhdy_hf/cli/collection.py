@@ -121,7 +121,7 @@ def collection_vectors(
         tally.read += len(vectors)
         return list(opened.contents()), vectors
     embedder = load_embedder(model or DEFAULT_CHECKPOINT, device)
-    results = tally.readable(embedder._stream(embedder._read(iter_sources(inputs), "song", num_proc), "song"))
+    results = tally.readable(embedder._of_sources(iter_sources(inputs), "song", num_proc))
     found = {source.path: vector for source, _, vector in results}
     if not found:
         tally.finish()

@@ -45,7 +45,7 @@ def embed(
 
     check_output(output)
     embedder, tally = load_embedder(model, device, melody), Tally()
-    results = embedder._stream(embedder._read(iter_sources(inputs, [output]), level, num_proc), level)
+    results = embedder._of_sources(iter_sources(inputs, [output]), level, num_proc)
     tables = (
         embedding_table(source.path, song.song, vectors, level, embedder.tokenizer.view)
         for source, song, vectors in tally.readable(results)

@@ -1,6 +1,6 @@
 """`pirhdy complete`, `accompany`, `genre` and `demo`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -64,16 +64,14 @@ class _Request:
     as_json: bool
 
 
-def _songs(
-    sources: Sequence[Path], request: _Request, parser: Any, tally: Tally
-) -> Iterator[tuple[str, "Song"]]:
+def _songs(request: _Request, parser: Any, tally: Tally) -> Iterator[tuple[str, "Song"]]:
     """All but the query itself."""
     from pirhdy_tokenization.parallel import map_sources
     from pirhdy_tokenization.sources import as_source, iter_sources
 
     from ..apps.index import Index
 
-    own = as_source(request.query).md5()
+    own, sources = as_source(request.query).md5(), request.sources
     for folder in filter(Index.is_at, sources):
         for path, md5, song in Index.open(folder).songs():
             tally.read += 1
@@ -96,7 +94,7 @@ def _suggest(request: _Request, completing: bool) -> None:
     (ranker, tokenizer), tally = _load(head, request.model, request.device), Tally()
     song = tokenizer.parse(request.query, **melody_rule(request.melody))
     queries = suggest.query_phrases(song, request.bar, str(request.query))[-1 if completing else 0 :]
-    songs = _songs(request.sources, request, tokenizer._parser, tally)
+    songs = _songs(request, tokenizer._parser, tally)
     ranked = list(
         zip(queries, suggest.rank(ranker, tokenizer, queries, songs, completing, request.top), strict=True)
     )
@@ -185,7 +183,7 @@ def genre(
 
     classifier, tokenizer = _load("PiRhDyForGenreClassification", model, device)
     embedder, tally = PiRhDyEmbedder(classifier, tokenizer), Tally()
-    results = tally.readable(embedder._stream(embedder._read(iter_sources(inputs), "song", num_proc), "song"))
+    results = tally.readable(embedder._of_sources(iter_sources(inputs), "song", num_proc))
     while batch := list(islice(results, 16)):
         sources, songs, vectors = zip(*batch, strict=True)
         for source, probabilities in zip(

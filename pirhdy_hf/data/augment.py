@@ -15,8 +15,7 @@ FOURTH, FIFTH = 5, 7
 
 def _by_part(phrases: Phrases, values: Ints) -> Ints:
     """For each event, one of `values`: the same for the whole melody, and for each other track."""
-    part = np.where(phrases.rows.is_melody, 0, phrases.rows.track.astype(np.int64) + 1)
-    return np.repeat(values[part % len(values)], phrases.rows.size)
+    return np.repeat(values[phrases.rows.parts() % len(values)], phrases.rows.size)
 
 
 def vary(phrases: Phrases, rng: np.random.Generator, strength: float) -> Phrases:

@@ -61,7 +61,7 @@ def draw_windows(
     """`centres` index onsets among `phrases.events`. `chromas` holds a mask for each vocabulary id."""
     events, row, rows = phrases.events, phrases.row_of_events(), phrases.rows
     time = rows.start[row].astype(np.int64) + events.time
-    part = np.where(rows.is_melody, 0, rows.track.astype(np.int64) + 1)[row]
+    part = rows.parts()[row]
     voice = np.where(part, part * 64 + events.octave + 32, 0)
 
     onsets = np.flatnonzero(events.struck)

@@ -21,7 +21,7 @@ from ..data.collator import Batch
 from ..data.naming import stable_hash
 from ..record import RECORD_FILE, Record, write_checkpoint
 from .job import Job
-from .optimizer import MuonAdamW
+from .optimizer import MuonAdamW, set_learning_rate
 from .recipe import Recipe
 from .state import STATE_FILE, Progress, Weights, read_progress, restore, save_state
 
@@ -135,8 +135,7 @@ class Run:
     def step(self, batches: Iterator[Batch]) -> dict[str, float]:
         recipe, progress, accelerator = self.recipe, self.progress, self.accelerator
         rate = recipe.learning_rate * learning_rate_factor(self._done(0.5), recipe.warmup_ratio)
-        for group in self.optimizer.param_groups:
-            group["lr"] = rate
+        set_learning_rate(self.optimizer, rate)
         torch.manual_seed(
             stable_hash(f"{recipe.seed} {progress.step} {accelerator.process_index}")
         )  # for dropout

@@ -29,6 +29,11 @@ def orthogonalised(update: Tensor) -> Tensor:
     return update
 
 
+def set_learning_rate(optimizer: torch.optim.Optimizer, rate: float) -> None:
+    for group in optimizer.param_groups:
+        group["lr"] = rate
+
+
 class MuonAdamW(torch.optim.AdamW):
     def __init__(self, model: nn.Module, weight_decay: float, muon: bool) -> None:
         tables = {id(module.weight) for module in model.modules() if isinstance(module, nn.Embedding)}

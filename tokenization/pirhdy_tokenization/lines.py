@@ -51,7 +51,7 @@ def top_pitch(events: Events) -> Ints:
 def top_lines(phrases: Phrases) -> Lines:
     onsets = np.flatnonzero(phrases.events.struck)
     row, rows = phrases.row_of_events()[onsets], phrases.rows
-    part = np.where(rows.is_melody, 0, rows.track.astype(np.int64) + 1)[row]
+    part = rows.parts()[row]
     time = rows.start[row].astype(np.int64) + phrases.events.time[onsets]
     moment = part << TIME_BITS | time
     order = np.argsort(moment, kind="stable")

@@ -16,7 +16,7 @@ from .groove import Groove, main_tempo
 from .key import Key, find_key, register_shift
 from .melody import AUTO, HIGHEST, find_melody, melody_line
 from .meter import Bars, PhraseGrid, is_possible, metre_changes, quantise
-from .performance import Floats, Performance
+from .performance import Floats, Performance, TimeSignature
 from .phrases import cut_phrases
 from .read import read_bytes, read_score
 from .song import Song
@@ -39,6 +39,7 @@ class Layout:
     """A song before its melody is chosen: notes on the grid, transposed, in ordered tracks."""
 
     tracks: Tracks
+    metre: tuple[TimeSignature, ...]
     bars: Bars
     key: Key
     transpose: int
@@ -112,9 +113,8 @@ class Parser:
         shift = key.shift if self.transpose else 0
         octaves = register_shift(tracks.notes.pitch + shift) if self.transpose else 0
         tracks = replace(tracks, notes=replace(tracks.notes, pitch=tracks.notes.pitch + shift + octaves))
-        return Layout(
-            tracks, Bars.of(metre_changes(performance.time_signatures, resolution)), key, shift, octaves
-        )
+        metre = metre_changes(performance.time_signatures, resolution)
+        return Layout(tracks, metre, Bars.of(metre), key, shift, octaves)
 
     def arrange(self, performance: Performance, source: str) -> Song:
         layout = self.lay_out(performance, source)
@@ -136,7 +136,7 @@ class Parser:
             melody_track=int(tracks.index[melody]),
             bars=int(bars.at(tracks.notes.end.max() - 1)) + 1,
             tempo=main_tempo(performance),
-            time_signatures=metre_changes(performance.time_signatures, performance.ticks_per_quarter),
+            time_signatures=layout.metre,
             groove=Groove.of(performance, bars),
             warnings=performance.warnings + (() if sound_metre else (IMPOSSIBLE_METRE,)),
         )

@@ -53,6 +53,10 @@ class PhraseRows(Columns):
     is_melody: Bools
     size: Ints
 
+    def parts(self) -> Ints:
+        """0 for the melody; for every other phrase, its track plus one."""
+        return np.where(self.is_melody, 0, self.track.astype(np.int64) + 1)
+
 
 @dataclass(frozen=True)
 class Phrases:

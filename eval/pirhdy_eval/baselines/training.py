@@ -16,7 +16,7 @@ from pirhdy_hf.modules.encoders import feed_forward
 from pirhdy_hf.modules.losses import Side, contrastive, possible_negatives
 from pirhdy_hf.training.feed import Feed
 from pirhdy_hf.training.loop import learning_rate_factor
-from pirhdy_hf.training.optimizer import MuonAdamW
+from pirhdy_hf.training.optimizer import MuonAdamW, set_learning_rate
 from pirhdy_hf.training.recipe import Recipe
 from pirhdy_tokenization.performance import Floats
 from pirhdy_tokenization.phrases import Phrases
@@ -82,8 +82,9 @@ def train_baselines(store: Store, task: str, steps: int, seed: int) -> dict[str,
                 )
             queries, candidates = sides
             negatives = possible_negatives(queries, candidates, batch["labels"])
-            for group in optimizer.param_groups:
-                group["lr"] = LEARNING_RATE * learning_rate_factor((step + 0.5) / steps, recipe.warmup_ratio)
+            set_learning_rate(
+                optimizer, LEARNING_RATE * learning_rate_factor((step + 0.5) / steps, recipe.warmup_ratio)
+            )
             optimizer.zero_grad()
             contrastive(
                 queries.vectors @ candidates.vectors.T, queries.of_pair, candidates.of_pair, negatives
