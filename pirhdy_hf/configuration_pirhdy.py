@@ -20,10 +20,17 @@ _CHOICES = {
     "vocabulary": ("features", "cartesian"),
     "rnn_merge": ("concat", "sum"),
     "local_context": ("wt", "avg", "melody", "harmony"),
-    "scorer": ("dot", "joint"),
+    "scorer": ("dot", "staged", "joint"),
     "objective": ("contrastive", "binary"),
 }
-_POSITIVE = ("hidden_size", "num_dense_layers", "num_rnn_layers", "num_pooling_heads", "projection_size")
+_POSITIVE = (
+    "hidden_size",
+    "num_dense_layers",
+    "num_rnn_layers",
+    "num_pooling_heads",
+    "projection_size",
+    "comparer_size",
+)
 
 
 class PiRhDyConfig(InstalledCode, PreTrainedConfig):
@@ -52,6 +59,7 @@ class PiRhDyConfig(InstalledCode, PreTrainedConfig):
     beat_size: int = 16
     onset_size: int = 4
     exact_matches: bool = True
+    comparer_size: int = 32
     same_song_weight: float = 0.5
     # The song encoder and the genre head
     song_encoder: bool = False

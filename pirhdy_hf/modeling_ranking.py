@@ -8,7 +8,7 @@ from pirhdy_tokenization import PiRhDyError
 from .configuration_pirhdy import PiRhDyConfig
 from .modeling_pirhdy import Inputs, PiRhDyHeadModel, PiRhDyTaskOutput, model_inputs
 from .modules.losses import Side, binary_pair_loss, contrastive_pair_loss, gather, is_distributed
-from .modules.scorers import CANDIDATE, QUERY, DotScorer, JointScorer
+from .modules.scorers import CANDIDATE, QUERY, Scorer, new_scorer
 
 PHRASES_AT_ONCE = 1024
 _PHRASE_INPUTS = (
@@ -28,12 +28,11 @@ class PiRhDyRanker(PiRhDyHeadModel):
 
     def __init__(self, config: PiRhDyConfig) -> None:
         super().__init__(config, song_encoder=False)
-        scorer = DotScorer(config) if config.scorer == "dot" else JointScorer(config, self._ordered)
-        self.add_module(self._head_name, scorer)
+        self.add_module(self._head_name, new_scorer(config, self._ordered))
         self.post_init()
 
     @property
-    def _scorer(self) -> DotScorer | JointScorer:
+    def _scorer(self) -> Scorer:
         return getattr(self, self._head_name)
 
     def forward(
@@ -67,7 +66,7 @@ class PiRhDyRanker(PiRhDyHeadModel):
         for role in (QUERY, CANDIDATE):
             rows, of_pair = pairs[:, role].unique(return_inverse=True)
             songs = (contents if song_ids is None else song_ids)[rows]
-            sides.append(Side(self._scorer.embed(phrases, role, rows), songs, contents[rows], of_pair))
+            sides.append(Side(self._scorer.embed(phrases.take(rows), role), songs, contents[rows], of_pair))
         queries, candidates = sides
         logits = self._scorer.pairs(queries.vectors[queries.of_pair], candidates.vectors[candidates.of_pair])
         if labels is None:
@@ -90,7 +89,7 @@ class PiRhDyRanker(PiRhDyHeadModel):
             phrases = self.pirhdy._encode_phrases(
                 {name: inputs[name][rows].to(self.device) for name in names}
             )
-            blocks.append(self._scorer.embed(phrases, role, torch.arange(len(rows), device=self.device)))
+            blocks.append(self._scorer.embed(phrases, role))
         return torch.cat(blocks)
 
 

@@ -10,6 +10,7 @@ SETTINGS = {
     "hidden_size": 32,
     "projection_size": 16,
     "beat_size": 2,
+    "comparer_size": 4,
     "song_size": 16,
     "motif_size": 64,
     "common_motifs": 64,

@@ -217,7 +217,7 @@ def speed(
     inputs: Inputs,
     only: Annotated[
         str, typer.Option(help="Some of these, or build.")
-    ] = "tokenizer,growth,training,embedding,search",
+    ] = "tokenizer,growth,training,embedding,ranking,search",
     files: Annotated[int, typer.Option(min=1, help="How many files to tokenize and embed.")] = 300,
     index_songs: Annotated[int, typer.Option(min=1, help="The size of the index to search.")] = 200_000,
     model: Model = DEFAULT_CHECKPOINT,
@@ -227,7 +227,7 @@ def speed(
     output: Output = None,
     plot: Plot = None,
 ) -> None:
-    """Time the tokenizer beside MidiTok, training, embedding, search and building a data set.
+    """Time the tokenizer beside MidiTok, training, embedding, ranking, search and building a data set.
 
     Example: pirhdy-eval speed songs.tar.gz --only tokenizer,embedding
     """
@@ -238,6 +238,7 @@ def speed(
         "tokenizer": lambda: speed.tokenizers(inputs, files),
         "growth": lambda: speed.growth(seed),
         "embedding": lambda: speed.embedding(inputs, model, files),
+        "ranking": lambda: speed.ranking(inputs, files),
         "search": lambda: speed.search(model, index_songs, seed),
         "training": lambda: speed.training(inputs, seed),
         "build": lambda: speed_build.build(inputs, _cores(num_proc)),

@@ -7,10 +7,10 @@ import torch
 
 from pirhdy_hf import PiRhDyTokenizer
 from pirhdy_hf.modeling_ranking import PiRhDyRanker
-from pirhdy_hf.modules.scorers import CANDIDATE, QUERY
+from pirhdy_hf.modules.scorers import CANDIDATE, PAIRS_AT_ONCE, QUERY
 from pirhdy_tokenization.lines import PITCH_CLASSES
 from pirhdy_tokenization.meter import STEPS_PER_WHOLE
-from pirhdy_tokenization.performance import Floats
+from pirhdy_tokenization.performance import Floats, Ints
 from pirhdy_tokenization.phrases import Phrases
 from pirhdy_tokenization.vocabulary import LOWEST_OCTAVE, OCTAVES, VELOCITY_CLASS
 
@@ -54,24 +54,27 @@ def histograms(phrases: Phrases) -> Callable[[Questions], Floats]:
 
 
 def of_model(model: PiRhDyRanker, tokenizer: PiRhDyTokenizer) -> Ranker:
-    @torch.no_grad()
     def prepare(phrases: Phrases) -> Callable[[Questions], Floats]:
-        blocks = np.array_split(np.arange(len(phrases)), len(phrases) // BLOCK + 1)
-        vectors: list[list[torch.Tensor]] = [[], []]
-        for block in blocks:
-            inputs = {
-                name: torch.from_numpy(v) for name, v in tokenizer._phrase_arrays(phrases.take(block)).items()
-            }
-            for role in (QUERY, CANDIDATE):
-                vectors[role].append(model.eval()._embed(inputs, role))
-        queries, candidates = map(torch.cat, vectors)
+        _, distinct, copies = np.unique(phrases.identities(), return_index=True, return_inverse=True)
+
+        def embedded(rows: Ints, role: int) -> tuple[torch.Tensor, torch.Tensor]:
+            """The vectors of the distinct phrases among `rows`, and which of them each row has."""
+            used, places = np.unique(copies[rows.ravel()], return_inverse=True)
+            blocks = np.array_split(distinct[used], len(used) // BLOCK + 1)
+            inputs = (tokenizer._phrase_arrays(phrases.take(block)) for block in blocks)
+            vectors = [
+                model._embed({name: torch.from_numpy(v) for name, v in arrays.items()}, role)
+                for arrays in inputs
+            ]
+            return torch.cat(vectors), torch.from_numpy(places)
 
         @torch.no_grad()
         def score(asked: Questions) -> Floats:
-            rows = torch.from_numpy(
-                np.stack(np.broadcast_arrays(asked.queries[:, None], asked.candidates))
-            ).flatten(1)
-            scores = [model._scorer.pairs(queries[q], candidates[c]) for q, c in rows.split(BLOCK, 1)]
+            model.eval()
+            queries, query = embedded(asked.queries, QUERY)
+            candidates, candidate = embedded(asked.candidates, CANDIDATE)
+            rows = torch.stack([query.repeat_interleave(asked.candidates.shape[1]), candidate])
+            scores = [model._scorer.pairs(queries[q], candidates[c]) for q, c in rows.split(PAIRS_AT_ONCE, 1)]
             return torch.cat(scores).view(asked.candidates.shape).cpu().numpy()
 
         return score

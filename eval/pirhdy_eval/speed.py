@@ -14,7 +14,7 @@ import numpy as np
 import symusic
 import torch
 
-from pirhdy_hf import PiRhDyEmbedder, PiRhDyTokenizer
+from pirhdy_hf import PiRhDyEmbedder, PiRhDyForAccompaniment, PiRhDyTokenizer
 from pirhdy_hf.apps.neighbours import nearest
 from pirhdy_hf.data.build import BuildConfig, build_dataset
 from pirhdy_hf.data.windows import CANDIDATES
@@ -22,7 +22,9 @@ from pirhdy_hf.song_inputs import SONG
 from pirhdy_hf.training.job import Job
 from pirhdy_hf.training.loop import Run, new_accelerator
 from pirhdy_hf.training.recipe import Recipe
-from pirhdy_tokenization import MidiError, PiRhDyError
+from pirhdy_tokenization import MidiError, PiRhDyError, Song
+from pirhdy_tokenization.parallel import map_sources
+from pirhdy_tokenization.phrases import Phrases
 from pirhdy_tokenization.sources import Source, iter_sources
 
 from .ablation import WT, variant_settings
@@ -30,6 +32,7 @@ from .ablation import WT, variant_settings
 Rows = Iterator[dict[str, Any]]
 LARGEST_LAKH_NOTES = 41_000
 WARM_UP_STEPS, TIMED_STEPS = 3, 20
+RANKER, QUERIES, CANDIDATE_PHRASES = "pirhdy-gh", 20, 2000
 
 
 def _row(what: str, value: float, unit: str) -> dict[str, Any]:
@@ -165,6 +168,27 @@ def embedding(inputs: Sequence[Path], model: str, limit: int) -> Rows:
 
     seconds = _seconds(embed)
     yield _row(f"embedding whole songs with {Path(model).name}", sum(songs) / seconds, "songs a second")
+
+
+def ranking(inputs: Sequence[Path], limit: int) -> Rows:
+    """`score` on phrases that are tokenized already: the first melody phrases against the first voices."""
+    tokenizer = PiRhDyTokenizer.from_pretrained(RANKER)
+    parsed = map_sources(tokenizer._parser.parse_source, islice(iter_sources(inputs), limit), 0)
+    songs = [song.phrases for _, song in parsed if isinstance(song, Song)]
+    if not songs:
+        raise PiRhDyError(f"{', '.join(map(str, inputs))}: no readable MIDI file")
+    phrases, ranker = Phrases.concatenate(songs), PiRhDyForAccompaniment.from_pretrained(RANKER)
+    melody = phrases.rows.is_melody
+    sides = [
+        phrases.take(np.argsort(key, kind="stable")[:size])
+        for key, size in ((~melody, QUERIES), (melody, CANDIDATE_PHRASES))
+    ]
+    score = partial(ranker.score, *(tokenizer(list(side), return_tensors="pt") for side in sides))
+    yield _row(
+        f"{RANKER} scoring {len(sides[0]):,} queries against {len(sides[1]):,} candidates",
+        _seconds(score, 3),
+        "seconds",
+    )
 
 
 def search(model: str, songs: int, seed: int) -> Rows:

@@ -1,7 +1,9 @@
 """The paper's two context encoders: with a GRU for what follows in time, without for what sounds together."""
 
 from dataclasses import dataclass
+from typing import Self
 
+import torch
 from torch import Tensor, nn
 
 from .gru import BiGRU
@@ -18,6 +20,18 @@ class EncodedPhrases:
     lengths: Tensor
     states: Tensor
     pooled: Tensor
+
+    def take(self, chosen: Tensor) -> Self:
+        rows = Rows(self.rows.sizes[chosen])
+        items = self.rows.first[chosen][rows.row] + rows.place
+        events = NoteEvents(*(column[items] for column in vars(self.events).values()))
+        states, pooled = self.states.index_select(0, items), self.pooled.index_select(0, chosen)
+        return type(self)(events, rows, self.lengths[chosen], states, pooled)
+
+    def outline(self) -> Tensor:
+        """[phrases, 3 * size]: each phrase's vector, and the states of its first and last event."""
+        ends = [self.states.index_select(0, end) for end in (self.rows.first, self.rows.last)]
+        return torch.cat([self.pooled, *ends], 1)
 
 
 class SequenceEncoder(nn.Module):

@@ -8,9 +8,10 @@ import torch.distributed as dist
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, softplus
 
-from .scorers import DotScorer, JointScorer
+from .scorers import Scorer, StagedScorer
 
 _EXCLUDED = -1e4
+RIVALS, RIVAL_SHARPNESS = 4, 0.8  # under 1, so that the second stage also meets easier rivals
 
 
 def is_distributed() -> bool:
@@ -75,18 +76,19 @@ def contrastive(scores: Tensor, row: Tensor, column: Tensor, negatives: Tensor) 
 
 
 def contrastive_pair_loss(
-    scorer: DotScorer | JointScorer, queries: Side, candidates: Side, labels: Tensor, same_song_weight: float
+    scorer: Scorer, queries: Side, candidates: Side, labels: Tensor, same_song_weight: float
 ) -> Tensor:
     """One term against other songs' phrases, with the own song masked; one against the own song's."""
-    scores = scorer.table(queries.vectors, candidates.vectors).float()
     if not labels.any():
-        return scores.sum() * 0
+        return scorer.pairs(queries.vectors[:1], candidates.vectors[:1]).sum() * 0
     row, column = queries.of_pair[labels > 0], candidates.of_pair[labels > 0]
-    possible, own = (
-        possible_negatives(queries, candidates, labels),
-        queries.songs[:, None] == candidates.songs,
-    )
-    loss = contrastive(scores, row, column, possible & ~own)
+    possible = possible_negatives(queries, candidates, labels)
+    own = queries.songs[:, None] == candidates.songs
+    if isinstance(scorer, StagedScorer):
+        scores, loss = _staged_loss(scorer, queries, candidates, row, column, possible, own)
+    else:
+        scores = scorer.table(queries.vectors, candidates.vectors).float()
+        loss = contrastive(scores, row, column, possible & ~own)
     return (
         loss + same_song_weight * contrastive(scores, row, column, possible & own)
         if same_song_weight
@@ -94,8 +96,41 @@ def contrastive_pair_loss(
     )
 
 
+def _staged_loss(
+    scorer: StagedScorer,
+    queries: Side,
+    candidates: Side,
+    row: Tensor,
+    column: Tensor,
+    possible: Tensor,
+    own: Tensor,
+) -> tuple[Tensor, Tensor]:
+    """The scores, final for true pairs and within songs; and the term against other songs.
+
+    The second stage is too dear for every pair of a batch. The first stage has a loss of its own, and draws
+    a few rivals for each query from its softmax, which stand for all by importance sampling. Taking just its
+    best would teach the second stage to undo the first.
+    """
+    partial = scorer.first_stage(queries.vectors, candidates.vectors)
+    first, others = partial.sum(2), possible & ~own
+    chances = (first.detach() * RIVAL_SHARPNESS).masked_fill(~others, _EXCLUDED).softmax(1)
+    # Even quantiles of a shuffled batch draw fairly, and alike in every process.
+    quantiles = (torch.arange(RIVALS, device=first.device) + 0.5) / RIVALS
+    rivals = torch.searchsorted(chances.cumsum(1), quantiles.repeat(len(chances), 1))
+
+    read = (possible & own).scatter(1, rivals, True)
+    read[row, column] = True
+    cells = read.nonzero(as_tuple=True)
+    corrections = scorer.second_stage(queries.vectors, candidates.vectors, partial, cells)
+    scores = first.index_put(cells, corrections, accumulate=True)
+    estimates = scores.gather(1, rivals) - (chances.gather(1, rivals) * RIVALS).log()
+    estimate = estimates.masked_fill(~others.gather(1, rivals), _EXCLUDED).logsumexp(1)
+    final = softplus(estimate[row] - scores[row, column]).mean()
+    return scores, (contrastive(first, row, column, others) + final) / 2
+
+
 def binary_pair_loss(
-    scorer: DotScorer | JointScorer, queries: Side, candidates: Side, labels: Tensor, same_song_weight: float
+    scorer: Scorer, queries: Side, candidates: Side, labels: Tensor, same_song_weight: float
 ) -> Tensor:
     """The paper's objective. A batch with no pair labelled 0 gets negatives from its own candidates."""
     row, column = queries.of_pair, candidates.of_pair

@@ -1,32 +1,57 @@
 """How well a candidate phrase fits a query phrase."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
 import torch
 from torch import Tensor, nn
-from torch.nn.functional import gelu, pad
 
 from ..configuration_pirhdy import PiRhDyConfig
+from .comparer import Comparer
 from .encoders import EncodedPhrases, SequenceEncoder, feed_forward
-from .matches import Matches
+from .projection import Projection
 from .ragged import AttentionPooling, Rows
 
 QUERY, CANDIDATE = 0, 1
-BEATS, SIXTEENTHS = 16, 64  # equal parts of a phrase; in 4/4 they are what the names say
-PAIRS_AT_ONCE = 2**14
+PAIRS_AT_ONCE = 2**10
 
 
-class DotScorer(nn.Module):
-    """Each phrase becomes a vector on its own, and a score is a dot product.
+class Scorer(nn.Module, ABC):
+    """`embed` turns each phrase into a vector on its own; scores come from those vectors alone."""
 
-    Beside a part for the whole phrase, the vector has one for each beat and one for each sixteenth, so
-    the product also compares harmony and rhythm place by place.
-    """
+    @abstractmethod
+    def embed(self, phrases: EncodedPhrases, role: int) -> Tensor:
+        """[phrases, size], for the role `QUERY` or `CANDIDATE`."""
+
+    @abstractmethod
+    def pairs(self, queries: Tensor, candidates: Tensor) -> Tensor:
+        """[pairs]: each query with the candidate in the same row."""
+
+    @abstractmethod
+    def table(self, queries: Tensor, candidates: Tensor) -> Tensor:
+        """[queries, candidates]"""
+
+
+def _in_blocks(table: Callable[[Tensor, Tensor], Tensor], queries: Tensor, candidates: Tensor) -> Tensor:
+    """A network's work on a pair takes far more memory than its score, so a table is built in pieces."""
+    width = min(len(candidates), PAIRS_AT_ONCE)
+    return torch.cat(
+        [
+            torch.cat([table(rows, columns) for columns in candidates.split(width)], 1)
+            for rows in queries.split(PAIRS_AT_ONCE // width)
+        ]
+    )
+
+
+class DotScorer(Scorer):
+    """A score is a dot product."""
 
     def __init__(self, config: PiRhDyConfig) -> None:
         super().__init__()
-        self.roles = nn.ModuleList(_Projection(config) for _ in (QUERY, CANDIDATE))
+        self.roles = nn.ModuleList(Projection(config) for _ in (QUERY, CANDIDATE))
 
-    def embed(self, phrases: EncodedPhrases, role: int, rows: Tensor) -> Tensor:
-        return self.roles[role](phrases, rows)
+    def embed(self, phrases: EncodedPhrases, role: int) -> Tensor:
+        return self.roles[role](phrases)
 
     def pairs(self, queries: Tensor, candidates: Tensor) -> Tensor:
         return (queries * candidates).sum(1)
@@ -35,70 +60,52 @@ class DotScorer(nn.Module):
         return queries @ candidates.T
 
 
-class _Projection(nn.Module):
-    def __init__(self, config: PiRhDyConfig) -> None:
+class StagedScorer(Scorer):
+    """The dot product, plus a correction from a network that sees its parts and reads the pair together."""
+
+    def __init__(self, config: PiRhDyConfig, ordered: bool) -> None:
         super().__init__()
-        size = config.hidden_size
-        self.whole = feed_forward(3 * size, 2 * size, config.projection_size, config.dropout)
-        self.onsets = nn.Linear(size, config.onset_size) if config.onset_size else None
-        self.matches = Matches(size) if config.exact_matches else None
-        self.beats = _Beats(config) if config.beat_size else None
+        self.roles = nn.ModuleList(Projection(config) for _ in (QUERY, CANDIDATE))
+        self.sizes = Projection.sizes(config)
+        self.comparer = Comparer(config, len(self.sizes), ordered)
 
-    def forward(self, phrases: EncodedPhrases, chosen: Tensor) -> Tensor:
-        rows, states = phrases.rows, phrases.states
-        ends = [states.index_select(0, end[chosen]) for end in (rows.first, rows.last)]
-        whole = self.whole(torch.cat([phrases.pooled.index_select(0, chosen), *ends], 1))
-        # The constant factors here only set how much each part counts when training starts.
-        parts = [whole * (3 / whole.shape[1] ** 0.5)]
-        if self.onsets is not None:
-            sixteenth = ((phrases.events.times + 1) * SIXTEENTHS // phrases.lengths[rows.row]).clamp(
-                max=SIXTEENTHS - 1
-            )
-            parts.append(
-                _spread(self.onsets(states), rows.row, sixteenth, len(rows), SIXTEENTHS)[chosen].flatten(1)
-                / 8
-            )
-        if self.matches is not None:
-            parts.append(self.matches(phrases).index_select(0, chosen))
-        if self.beats is not None:
-            parts.append(self.beats(phrases, chosen))
-        return torch.cat(parts, 1)
+    def embed(self, phrases: EncodedPhrases, role: int) -> Tensor:
+        return torch.cat([self.roles[role](phrases).float(), self.comparer.readers[role](phrases)], 1)
 
+    def pairs(self, queries: Tensor, candidates: Tensor) -> Tensor:
+        (*parts, rest), (*other_parts, other_rest) = self._split(queries), self._split(candidates)
+        partial = torch.stack([(a * b).sum(1) for a, b in zip(parts, other_parts, strict=True)], 1)
+        return partial.sum(1) + self.comparer(rest, other_rest, partial)
 
-class _Beats(nn.Module):
-    """A vector for each beat, from the events that sound in it and in the beats beside it."""
+    def table(self, queries: Tensor, candidates: Tensor) -> Tensor:
+        def block(rows: Tensor, columns: Tensor) -> Tensor:
+            partial = self.first_stage(rows, columns)
+            cells = torch.ones_like(partial[..., 0]).nonzero(as_tuple=True)
+            return partial.sum(2) + self.second_stage(rows, columns, partial, cells).view(len(rows), -1)
 
-    def __init__(self, config: PiRhDyConfig) -> None:
-        super().__init__()
-        self.input = nn.Linear(config.hidden_size, 3 * config.beat_size)
-        self.output = nn.Linear(9 * config.beat_size, config.beat_size)
+        return _in_blocks(block, queries, candidates)
 
-    def forward(self, phrases: EncodedPhrases, chosen: Tensor) -> Tensor:
-        rows, events, length = phrases.rows, phrases.events, phrases.lengths[phrases.rows.row]
-        start, end = events.times * BEATS / length, (events.times + events.durations) * BEATS / length
-        covered = Rows((end.ceil().clamp(max=BEATS) - start.floor()).long().clamp(min=0))
-        event, beat = covered.row, start.long()[covered.row] + covered.place
-        share = torch.minimum(end[event], beat + 1) - torch.maximum(start[event], beat)
-        values = self.input(phrases.states).index_select(0, event) * share.sqrt()[:, None].to(
-            phrases.states.dtype
+    def first_stage(self, queries: Tensor, candidates: Tensor) -> Tensor:
+        """[queries, candidates, parts]: the terms of the dot product."""
+        parts = zip(self._split(queries)[:-1], self._split(candidates)[:-1], strict=True)
+        return torch.stack([(a @ b.T).float() for a, b in parts]).permute(1, 2, 0)
+
+    def second_stage(
+        self, queries: Tensor, candidates: Tensor, partial: Tensor, cells: tuple[Tensor, ...]
+    ) -> Tensor:
+        """The corrections for some (rows, columns) of the table whose first stage is `partial`."""
+        sides = (
+            self._split(side)[-1].index_select(0, at)
+            for side, at in zip((queries, candidates), cells, strict=True)
         )
-        beats = pad(
-            gelu(_spread(values, rows.row[event], beat, len(rows), BEATS).index_select(0, chosen)),
-            (0, 0, 1, 1),
-        )
-        return self.output(torch.cat([beats[:, :-2], beats[:, 1:-1], beats[:, 2:]], 2)).flatten(1) / 4
+        return self.comparer(*sides, partial[cells]).float()
+
+    def _split(self, vectors: Tensor) -> tuple[Tensor, ...]:
+        """The parts of the dot product, and last what the comparer reads."""
+        return vectors.split_with_sizes([*self.sizes, vectors.shape[1] - sum(self.sizes)], 1)
 
 
-def _spread(values: Tensor, row: Tensor, slot: Tensor, rows: int, slots: int) -> Tensor:
-    """[rows, slots, size]: the sum of the values that fall into each slot."""
-    return (
-        values.new_zeros(rows * slots, values.shape[1])
-        .index_add(0, row * slots + slot, values)
-        .unflatten(0, (rows, slots))
-    )
-
-
-class JointScorer(nn.Module):
+class JointScorer(Scorer):
     """The paper's way: the period encoder (`ordered`) or the track encoder reads both phrase vectors."""
 
     def __init__(self, config: PiRhDyConfig, ordered: bool) -> None:
@@ -110,8 +117,8 @@ class JointScorer(nn.Module):
         self.track = None if ordered else AttentionPooling(size, heads)
         self.output = feed_forward(size, size, 1, config.dropout)
 
-    def embed(self, phrases: EncodedPhrases, role: int, rows: Tensor) -> Tensor:
-        return phrases.pooled.index_select(0, rows)
+    def embed(self, phrases: EncodedPhrases, role: int) -> Tensor:
+        return phrases.pooled
 
     def pairs(self, queries: Tensor, candidates: Tensor) -> Tensor:
         both = torch.stack([queries, candidates], 1).flatten(0, 1)
@@ -122,8 +129,14 @@ class JointScorer(nn.Module):
         return self.output(joint).squeeze(1)
 
     def table(self, queries: Tensor, candidates: Tensor) -> Tensor:
-        blocks = [
-            self.pairs(block.repeat_interleave(len(candidates), 0), candidates.repeat(len(block), 1))
-            for block in queries.split(max(PAIRS_AT_ONCE // len(candidates), 1))
-        ]
-        return torch.cat(blocks).view(len(queries), -1)
+        def block(rows: Tensor, columns: Tensor) -> Tensor:
+            scores = self.pairs(rows.repeat_interleave(len(columns), 0), columns.repeat(len(rows), 1))
+            return scores.view(len(rows), -1)
+
+        return _in_blocks(block, queries, candidates)
+
+
+def new_scorer(config: PiRhDyConfig, ordered: bool) -> Scorer:
+    if config.scorer == "dot":
+        return DotScorer(config)
+    return (StagedScorer if config.scorer == "staged" else JointScorer)(config, ordered)

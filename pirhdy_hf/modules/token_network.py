@@ -57,6 +57,12 @@ class NoteEvents:
         places = present.flatten().nonzero().squeeze(1)
         return cls(*[inputs[f.name].flatten()[places] for f in fields(cls)])
 
+    def top_classes(self) -> Tensor:
+        """The highest pitch class struck, or for a hold the highest that sounds."""
+        return _lookup(
+            HIGHEST_CLASS, torch.where(self.struck_classes > 0, self.struck_classes, self.pitch_classes)
+        )
+
 
 def sinusoids(values: Tensor, size: int, longest_period: float = 10_000.0) -> Tensor:
     angles = values[:, None] * longest_period ** -(torch.arange(size // 2, device=values.device) * 2 / size)
@@ -144,10 +150,7 @@ class TokenNetwork(nn.Module):
     def _extra_parts(
         self, events: NoteEvents, rows: Rows | None, lengths: Tensor | None
     ) -> list[tuple[Tensor, Tensor]]:
-        top = _lookup(
-            HIGHEST_CLASS, torch.where(events.struck_classes > 0, events.struck_classes, events.pitch_classes)
-        )
-        pitch = (events.octaves - LOWEST_OCTAVE).clamp(0, OCTAVES - 1) * OCTAVE + top
+        pitch = (events.octaves - LOWEST_OCTAVE).clamp(0, OCTAVES - 1) * OCTAVE + events.top_classes()
         ids = {"pitch": pitch, "duration": _span_class(events.durations), "velocity": events.velocities}
         if rows is not None and lengths is not None:
             length, first = lengths[rows.row], rows.place == 0

@@ -83,16 +83,14 @@ class Job:
                 "id2label": dict(enumerate(names)),
                 "label2id": {name: i for i, name in enumerate(names)},
             }
-        config = auto.PiRhDyConfig(**settings | recipe.model)
-        model = (
-            MODELS[recipe.task](config)
-            if recipe.init_from is None
-            else self._continued(settings | recipe.model)
-        )
+        settings |= recipe.model
+        if recipe.init_from is None:
+            model, fitted = MODELS[recipe.task](auto.PiRhDyConfig(**settings)), False
+        else:
+            stored = auto.PiRhDyConfig.from_pretrained(recipe.init_from)
+            model, fitted = self._continued(stored, settings), stored.song_encoder
         encoder = model.pirhdy.song_encoder
-        if encoder is not None and not (
-            recipe.init_from and auto.PiRhDyConfig.from_pretrained(recipe.init_from).song_encoder
-        ):
+        if encoder is not None and not fitted:
             summaries, motifs = [], []
             for row in self._counted():
                 inputs = SongInputs.of(song_from_row(row))
@@ -103,10 +101,9 @@ class Job:
                 encoder.motifs.fit(motifs)
         return model
 
-    def _continued(self, settings: dict[str, Any]) -> PiRhDyHeadModel:
+    def _continued(self, stored: auto.PiRhDyConfig, settings: dict[str, Any]) -> PiRhDyHeadModel:
         """The checkpoint's encoder, and its head too if that is the same head."""
         name, kind = str(self.recipe.init_from), MODELS[self.recipe.task]
-        stored = auto.PiRhDyConfig.from_pretrained(name)
         model = kind(auto.PiRhDyConfig(**stored.to_dict() | settings))
         same = stored.architectures == [kind.__name__] and stored.id2label == model.config.id2label
         source, target = (

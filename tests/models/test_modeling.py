@@ -76,7 +76,7 @@ def uninitialised_memory_is_nan():
     torch.use_deterministic_algorithms(False)
 
 
-@pytest.mark.parametrize("scorer", ["dot", "joint"])
+@pytest.mark.parametrize("scorer", ["dot", "staged", "joint"])
 @pytest.mark.parametrize("source", [PiRhDyModel, *tiny.HEADS.values()])
 def test_a_new_head_on_any_checkpoint_starts_from_proper_weights(
     tmp_path, uninitialised_memory_is_nan, source, scorer
@@ -97,7 +97,7 @@ CASES = [("pretrain", variant_settings(name, 8)) for name in VARIANTS]
 CASES += [
     (task, {"scorer": scorer, "objective": objective})
     for task in ("completion", "accompaniment")
-    for scorer in ("dot", "joint")
+    for scorer in ("dot", "staged", "joint")
     for objective in ("binary", "contrastive")
 ]
 CASES += [("pretrain", {}), ("song", {}), ("song", {"motif_size": 0}), ("genre", {})]

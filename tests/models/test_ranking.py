@@ -42,7 +42,7 @@ def test_the_binary_loss_takes_given_negatives_or_draws_one_for_each_pair():
     assert loss(binary_pair_loss, songs=(0, 0, 1)) == pytest.approx((right + math.log(2)) / 2)
 
 
-@pytest.mark.parametrize("scorer", ["dot", "joint"])
+@pytest.mark.parametrize("scorer", ["dot", "staged", "joint"])
 @pytest.mark.parametrize("task", ["completion", "accompaniment"])
 def test_score_encodes_each_phrase_once_and_agrees_with_forward(tokenizer, task, scorer):
     model, phrases, encoded = (

@@ -23,6 +23,7 @@ RUNS = [
     ("completion", {}),
     ("completion", {"objective": "binary", "scorer": "joint"}),
     ("accompaniment", {}),
+    ("accompaniment", {"scorer": "staged"}),
     ("song", {}),
     ("genre", {"classifier_dropout": 0.0}),
 ]
