@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.harmony import chord_line
 from pirhdy_tokenization.lines import top_lines
 from pirhdy_tokenization.motifs import MOTIF_FEATURES, Motifs, find_motifs
 from pirhdy_tokenization.parser import Parser
@@ -32,8 +33,8 @@ class SongInputs:
 
     @classmethod
     def of(cls, song: Song) -> Self:
-        lines = top_lines(song.phrases)
-        return cls(song.phrases, summarise(song, lines), find_motifs(song.phrases, lines))
+        lines, chords = top_lines(song.phrases), chord_line(song.phrases)
+        return cls(song.phrases, summarise(song, lines, chords), find_motifs(lines, chords))
 
 
 def song_arrays(songs: Sequence[SongInputs]) -> dict[str, Any]:

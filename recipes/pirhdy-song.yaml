@@ -8,8 +8,8 @@ model:
 sampling:
   crop: 2
 batch_size: 48
-max_steps: 450
+max_steps: 800
 learning_rate: 8.0e-3
 weight_decay: 0.1
-eval_steps: 150
+eval_steps: 200
 eval_songs: 384

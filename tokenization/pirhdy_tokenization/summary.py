@@ -1,7 +1,8 @@
-"""A song's instruments, drums, tempo and note statistics as one vector of fixed size."""
+"""A song's instruments, drums, tempo, chords and note statistics as one vector of fixed size."""
 
 import numpy as np
 
+from .harmony import FIRST_TRIAD, TRIADS
 from .key import OCTAVE
 from .lines import PITCH_CLASSES, Lines
 from .meter import STEPS_PER_WHOLE
@@ -9,8 +10,11 @@ from .performance import Floats, Ints, starts_of_runs
 from .song import Song
 from .vocabulary import VELOCITY_CLASS
 
-SUMMARY_SIZE = 716
+SUMMARY_SIZE = 889
 PROGRAMS, PROGRAM_FAMILIES = 128, 16
+# Keys, organs, guitars, basses, strings, winds, synthesisers, and the rest with the distorted guitars.
+_GROUP_OF_PROGRAM = np.repeat([0, 0, 1, 2, 3, 4, 4, 5, 5, 5, 6, 6, 6, 7, 7, 7], 8)
+_GROUP_OF_PROGRAM[[29, 30]] = 7
 _TEMPOS = np.geomspace(55, 220, 16)
 _TIME_CLASS = np.digitize(np.arange(2 * STEPS_PER_WHOLE + 1), [2, 3, 4, 5, 6, 7, 9, 13, 17, 33, 64])
 _CHORD_SIZE = PITCH_CLASSES.sum(axis=1)
@@ -45,13 +49,25 @@ def _line(lines: Lines) -> list[Floats]:
     ]
 
 
-def summarise(song: Song, lines: Lines) -> Floats:
+def _harmony(chords: Lines) -> list[Floats]:
+    """The triads, how long they last, and their changes by the two qualities and the root's move."""
+    changes = chords.moving()
+    minor, root = np.divmod(changes.pitch - FIRST_TRIAD, OCTAVE)
+    return [
+        _histogram(chords.pitch - FIRST_TRIAD, TRIADS),
+        _histogram(np.diff(changes.time) - 1, 8),
+        _histogram((2 * minor[:-1] + minor[1:]) * OCTAVE + np.diff(root) % OCTAVE, 4 * OCTAVE),
+    ]
+
+
+def summarise(song: Song, lines: Lines, chords: Lines) -> Floats:
     rows, events, groove = song.phrases.rows, song.phrases.events, song.groove
     onsets = events[events.struck > 0]
     steps = float(rows.length[starts_of_runs(rows.index)].sum())
     _, part, sizes = np.unique(lines.part, return_inverse=True, return_counts=True)
     bass = part == (np.bincount(part, lines.pitch) / sizes).argmin() if len(lines) else lines.is_melody
-    melody = events[rows.is_melody[song.phrases.row_of_events()]]
+    row = song.phrases.row_of_events()
+    melody, groups = events[rows.is_melody[row]], _GROUP_OF_PROGRAM[rows.program][row]
     seconds = steps * 60 / 8 / song.tempo
     amounts = [
         *(
@@ -79,6 +95,9 @@ def summarise(song: Song, lines: Lines) -> Floats:
         _histogram(events.octave, 8),
         _histogram(_CHORD_SIZE[events.chroma] - 1, 5, events.duration),
         _shares(np.bincount(events.chroma, events.duration, len(_INTERVAL_CONTENT)) @ _INTERVAL_CONTENT),
+        *_harmony(chords),
+        _histogram(groups * 4 + np.minimum(_CHORD_SIZE[events.chroma], 4) - 1, 32, events.duration),
+        np.log1p(100 * groove.drum_keys / song.bars) / 20,
         np.log1p(amounts) / 4,
         np.array([song.key.endswith("minor"), np.mean(rows.length % 3 == 0)]),
     ]
