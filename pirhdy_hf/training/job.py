@@ -48,7 +48,7 @@ def check_tokenizer(tokenizer: auto.PiRhDyTokenizer, checkpoint: str, store: Sto
 class Job:
     def __init__(self, recipe: Recipe, store: Store | None = None) -> None:
         self.recipe = recipe
-        _check_model_settings(recipe.model)
+        check_model_settings(recipe.model)
         self.store = store or Store.open(recipe.dataset, recipe.dataset_revision)
         self.feed = Feed(self.store, recipe)
         self.tokenizer = self._tokenizer()
@@ -161,7 +161,7 @@ class Job:
             base.centre += torch.from_numpy(vectors.mean(axis=0)).to(base.centre)
 
 
-def _check_model_settings(settings: dict[str, Any]) -> None:
+def check_model_settings(settings: dict[str, Any]) -> None:
     own = [*auto.PiRhDyConfig.__annotations__, "problem_type"]
     defaults = auto.PiRhDyConfig()
     for key, value in settings.items():

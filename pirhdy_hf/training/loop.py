@@ -27,6 +27,7 @@ from .state import STATE_FILE, Progress, Weights, read_progress, restore, save_s
 
 # A resumed run may be told to stop at another point, and may find its data under another path.
 _FREE_ON_RESUME = ("max_steps", "max_minutes", "dataset")
+_ADVICE = "choose another output_dir, or pass --overwrite"
 
 
 class DivergedError(PiRhDyError):
@@ -61,10 +62,19 @@ def new_accelerator(recipe: Recipe) -> Accelerator:
     return accelerator
 
 
-class Run:
-    """Trains `job.model`. Starting the same recipe again resumes it."""
+def check_unused(folder: Path) -> None:
+    if taken := [name for name in ("config.json", "README.md", RECORD_FILE) if (folder / name).exists()]:
+        raise PiRhDyError(f"{folder}: already holds {taken[0]}; {_ADVICE}")
 
-    def __init__(self, job: Job, accelerator: Accelerator) -> None:
+
+class Run:
+    """Trains `job.model`. Starting the same recipe again resumes it.
+
+    For the second phase of a recipe, `earlier` has the whole recipe, and the steps and time of the first.
+    """
+
+    def __init__(self, job: Job, accelerator: Accelerator, earlier: Record | None = None) -> None:
+        self.earlier = earlier or Record(recipe=job.recipe.essence())
         self.job, self.recipe, self.accelerator = job, job.recipe, accelerator
         self.folder = Path(self.recipe.output_dir)
         keep_freed_memory()
@@ -80,20 +90,16 @@ class Run:
     def _begin(self, optimizer: torch.optim.Optimizer) -> Progress:
         settings = {key: value for key, value in self.recipe.essence().items() if key not in _FREE_ON_RESUME}
         identity = settings | {"dataset": stable_hash(json.dumps(self.job.store.manifest.files))}
-        advice = "choose another output_dir, or pass --overwrite"
         if self.recipe.overwrite:
             return Progress(identity)
         if not (self.folder / STATE_FILE).exists():
-            if taken := [
-                name for name in ("config.json", "README.md", RECORD_FILE) if (self.folder / name).exists()
-            ]:
-                raise PiRhDyError(f"{self.folder}: already holds {taken[0]}; {advice}")
+            check_unused(self.folder)
             return Progress(identity)
         progress = read_progress(self.folder / STATE_FILE)
         if changed := sorted(
             key for key in {*identity, *progress.identity} if identity.get(key) != progress.identity.get(key)
         ):
-            raise PiRhDyError(f"{self.folder}: holds a run with another {', '.join(changed)}; {advice}")
+            raise PiRhDyError(f"{self.folder}: holds a run with another {', '.join(changed)}; {_ADVICE}")
         self.best = restore(self.folder / STATE_FILE, self.job.model, optimizer)
         return progress
 
@@ -210,9 +216,9 @@ class Run:
         threads = f", {torch.get_num_threads()} thread(s) each" if accelerator.device.type == "cpu" else ""
         record = Record(
             task=self.recipe.task,
-            recipe=self.recipe.essence(),
-            steps=progress.step,
-            minutes=round(progress.seconds / 60, 1),
+            recipe=self.earlier.recipe,
+            steps=self.earlier.steps + progress.step,
+            minutes=round(self.earlier.minutes + progress.seconds / 60, 1),
             hardware=f"{accelerator.num_processes} {accelerator.device.type.upper()} process(es){threads}",
             credits=[
                 c for c in self.job.store.manifest.credits if c == "lakh" or self.recipe.task == "genre"

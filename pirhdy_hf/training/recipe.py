@@ -24,6 +24,7 @@ _LOCAL = {
     "hub_private",
     "hub_revision",
 }
+_WHOLE_RUN = {*_LOCAL, "dataset", "dataset_revision", "init_from", "mixed_precision", "then"}
 
 
 class Recipe(BaseModel):
@@ -65,6 +66,7 @@ class Recipe(BaseModel):
     hub_model_id: str | None = None
     hub_private: bool = False
     hub_revision: str | None = None
+    then: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, settings: dict[str, Any], source: str = "the recipe") -> Self:
@@ -74,7 +76,21 @@ class Recipe(BaseModel):
             raise PiRhDyError(f"{source}: {'; '.join(map(_explain, error.errors()))}") from None
         if recipe.push_to_hub and not recipe.repo_id:
             raise PiRhDyError(f"{source}: say where to push, as in --push_to_hub org/repo")
+        if recipe.then:
+            if fixed := sorted(recipe.then.keys() & _WHOLE_RUN):
+                raise PiRhDyError(
+                    f"{source}: {fixed[0]} holds for the whole run, and cannot stand under `then`"
+                )
+            cls.of(dict(recipe) | {"then": None} | recipe.then, f"{source}, under `then`")
         return recipe
+
+    def phases(self, between: Path) -> tuple[Self, Self]:
+        """For a recipe with `then`: the run that ends in `between`, and the run that goes on from there."""
+        settings = dict(self) | {"then": None}
+        return (
+            self.of(settings | {"output_dir": str(between)}),
+            self.of(settings | (self.then or {}) | {"init_from": str(between)}),
+        )
 
     @classmethod
     def from_arguments(cls, arguments: Sequence[str]) -> Self:
@@ -83,10 +99,10 @@ class Recipe(BaseModel):
         file = flags.pop("recipe", None)
         settings = read_settings(Path(file)) if file else {}
         for key, value in flags.items():
-            section, _, inner = key.partition(".")
-            if inner and not isinstance(settings.get(section) or {}, dict):
-                raise PiRhDyError(f"--{key}: {section} is not a section")
-            settings[section] = {**(settings.get(section) or {}), inner: value} if inner else value
+            _override(settings, key, value)
+            later = settings.get("then")
+            if isinstance(later, dict) and key.partition(".")[0] in later:  # a flag holds for both phases
+                _override(later, key, value)
         return cls.of(settings, str(file or "the flags"))
 
     @property
@@ -124,6 +140,13 @@ def read_settings(path: Path) -> dict[str, Any]:
     if not isinstance(settings, dict):
         raise PiRhDyError(f"{path}: a recipe is a YAML mapping of settings")
     return settings
+
+
+def _override(settings: dict[str, Any], key: str, value: Any) -> None:
+    section, _, inner = key.partition(".")
+    if inner and not isinstance(settings.get(section) or {}, dict):
+        raise PiRhDyError(f"--{key}: {section} is not a section")
+    settings[section] = {**(settings.get(section) or {}), inner: value} if inner else value
 
 
 def _flags(arguments: Sequence[str]) -> dict[str, Any]:
