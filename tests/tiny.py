@@ -10,7 +10,7 @@ SETTINGS = {
     "hidden_size": 32,
     "projection_size": 16,
     "beat_size": 2,
-    "comparer_size": 4,
+    "comparer_size": 16,
     "song_size": 16,
     "motif_size": 64,
     "common_motifs": 64,
