@@ -37,7 +37,7 @@ def _results(name: str, task: str, folder: Path) -> Iterator[dict[str, Any]]:
             data = ", ".join(["Clean MIDI, test artists", *([row["form"]] if "form" in row else [])])
         for metric in ("MAP", "HITS@1", "nDCG", "MRR", "micro-F1", "macro-F1", "macro AUC"):
             if own and metric in row:
-                yield {"task": file.stem, "data": data, "metric": metric, "value": round(row[metric], 4)}
+                yield {"task": file.stem, "data": data, "metric": metric, "value": round(row[metric], 3)}
 
 
 def write_cards(results: Path) -> None:
