@@ -60,7 +60,6 @@ class Comparer(nn.Module):
         (beats, whole, notes), (other_beats, other_whole, other_notes) = (
             side.split(self.sizes, 1) for side in (queries, candidates)
         )
-        notes, other_notes = notes.detach(), other_notes.detach()
         (term, factor), (other_term, other_factor) = (
             side.to(dtype).unflatten(1, (BEATS, 2, -1)).unbind(2) for side in (beats, other_beats)
         )

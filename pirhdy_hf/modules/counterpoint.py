@@ -8,7 +8,7 @@ from pirhdy_tokenization.lines import PITCH_CLASSES
 from pirhdy_tokenization.vocabulary import ON
 
 from .encoders import EncodedPhrases
-from .grid import SIXTEENTHS, nearest_sixteenth
+from .grid import SIXTEENTHS, nearest_sixteenth, onset_places
 
 # A roll has these columns at each sixteenth, and then for the phrase's first and last token.
 _COLUMNS = "classes", "pitch", "velocity", "onset", "end"
@@ -31,7 +31,7 @@ def roll(phrases: EncodedPhrases) -> Tensor:
     ]
     table = torch.stack(columns, 1) * (events.pitch_classes > 0)[:, None]
 
-    start = nearest_sixteenth(phrases, events.times).clamp(max=SIXTEENTHS - 1)
+    start = onset_places(phrases)
     stop = nearest_sixteenth(phrases, ends).maximum(start + 1)
     latest = torch.full((len(rows) * SIXTEENTHS,), -1, device=device)
     latest.scatter_reduce_(0, rows.row * SIXTEENTHS + start, torch.arange(len(start), device=device), "amax")

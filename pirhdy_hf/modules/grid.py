@@ -14,10 +14,14 @@ def nearest_sixteenth(phrases: EncodedPhrases, times: Tensor) -> Tensor:
     return ((times + 1) * SIXTEENTHS // phrases.lengths[phrases.rows.row]).clamp(max=SIXTEENTHS)
 
 
+def onset_places(phrases: EncodedPhrases) -> Tensor:
+    """[events]: the sixteenth at which each starts, which always lies within the phrase."""
+    return nearest_sixteenth(phrases, phrases.events.times).clamp(max=SIXTEENTHS - 1)
+
+
 def by_onset(phrases: EncodedPhrases, values: Tensor) -> Tensor:
     """[phrases, SIXTEENTHS, size]: the sum of the values of the events that start at each place."""
-    slot = nearest_sixteenth(phrases, phrases.events.times).clamp(max=SIXTEENTHS - 1)
-    return _spread(values, phrases.rows.row, slot, len(phrases.rows), SIXTEENTHS)
+    return _spread(values, phrases.rows.row, onset_places(phrases), len(phrases.rows), SIXTEENTHS)
 
 
 def by_beat(phrases: EncodedPhrases, values: Tensor) -> Tensor:
