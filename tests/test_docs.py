@@ -1,12 +1,11 @@
 """The examples of the README, the docs and the shipped cards run, and the figures are those measured."""
 
 import re
-import shlex
-import shutil
 from pathlib import Path
 
 import pytest
 
+from examples import EXAMPLE, run_page
 from pirhdy_eval.results_page import rendered
 
 ROOT = Path(__file__).parents[1]
@@ -15,7 +14,6 @@ PAGES = [
     *sorted(ROOT.glob("docs/*.md")),
     *sorted(ROOT.glob("pirhdy_hf/checkpoints/*/README.md")),
 ]
-EXAMPLE = re.compile(r"```(python|bash)\n(.*?)```", re.DOTALL)
 
 
 def name_of(page):
@@ -25,16 +23,7 @@ def name_of(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=name_of)
 def test_the_examples_run(page, pirhdy, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert pirhdy("demo", "-o", "songs").code == 0
-    shutil.copy("songs/waltz.mid", "song.mid")
-    names = {}
-    for language, code in EXAMPLE.findall(page.read_text()):
-        if language == "python":
-            exec(code, names)
-            continue
-        for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
-            outcome = pirhdy(*arguments)
-            assert (program, outcome.code) == ("pirhdy", 0), outcome.err
+    assert run_page(page, pirhdy) > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
