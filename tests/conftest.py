@@ -80,7 +80,7 @@ def songs(tmp_path_factory):
 @pytest.fixture(scope="session")
 def dataset(songs, tmp_path_factory):
     """`songs`, labelled by how loud their tunes are; every fifth has a second label."""
-    from pirhdy_hf.data.build import BuildConfig, build_dataset
+    from pirhdy_hf.data.building.build import build_dataset
 
     folder = tmp_path_factory.mktemp("dataset")
     lines = ["path,label"]
@@ -89,9 +89,7 @@ def dataset(songs, tmp_path_factory):
         label = "loud" if midi.parts(number)[0][0][3] > 92 else "soft"
         lines.append(f"{path.relative_to(songs)},{label}{';rare' * (number % 5 == 0)}")
     (folder / "labels.csv").write_text("\n".join(lines))
-    build_dataset(
-        BuildConfig(inputs=[str(songs)], labels=str(folder / "labels.csv"), num_proc=1), folder / "data"
-    )
+    build_dataset(songs, folder / "data", labels=folder / "labels.csv", num_proc=1)
     return folder / "data"
 
 

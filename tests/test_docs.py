@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from examples import EXAMPLE, run_page
-from pirhdy_eval.results_page import rendered
+from pirhdy_eval.reporting.results_page import rendered
 
 ROOT = Path(__file__).parents[1]
 PAGES = [

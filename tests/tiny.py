@@ -3,8 +3,6 @@
 import torch
 
 import pirhdy_hf
-from pirhdy_hf.training.launch import train
-from pirhdy_hf.training.recipe import Recipe
 
 SETTINGS = {
     "hidden_size": 32,
@@ -35,5 +33,5 @@ def recipe(task, dataset, output, **settings):
 
 
 def trained(task, dataset, output, **settings):
-    train(Recipe.of(recipe(task, dataset, output, **settings)))
+    pirhdy_hf.train(recipe(task, dataset, output, **settings))
     return output

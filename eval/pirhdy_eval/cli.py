@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from pirhdy_hf.cli.common import Device, Inputs, NumProc, load_embedder, new_app, quiet_loading, run, say
-from pirhdy_hf.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD
+from pirhdy_hf.cli.common import Device, Inputs, NumProc, new_app, run, say
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD
 
 app = new_app("Measure PiRhDy checkpoints by the paper's studies, beside baselines. See docs/results.md.")
 
@@ -28,7 +28,7 @@ Plot = Annotated[Path | None, typer.Option(help="Also draw the figures into this
 
 
 def _cores(num_proc: int | None) -> int:
-    from pirhdy_tokenization.parallel import available_cores
+    from pirhdy_tokenization.sources.workers import available_cores
 
     return num_proc or available_cores()
 
@@ -50,13 +50,11 @@ def _ranking_verb(task: str, default: str, summary: str) -> None:
         output: Output = None,
         plot: Plot = None,
     ) -> None:
-        from pirhdy_hf.data.store import Store
+        from pirhdy_eval.tasks.ranking import evaluate
+        from pirhdy_hf.data.stored import StoredDataset
 
-        from .ranking import evaluate
-
-        quiet_loading()
         report = evaluate(
-            task, Store.open(dataset), models or [default], split, head_steps, baseline_steps, seed
+            task, StoredDataset.open(dataset), models or [default], split, head_steps, baseline_steps, seed
         )
         report.deliver(as_json, output, plot)
 
@@ -82,13 +80,11 @@ def genre(
 
     Example: pirhdy-eval genre -d lakh -m pirhdy-song -m pirhdy-gm
     """
-    from pirhdy_hf.data.store import Store
+    from pirhdy_eval.tasks.genre import evaluate
+    from pirhdy_hf.data.stored import StoredDataset
 
-    from .genre import evaluate
-
-    quiet_loading()
     report = evaluate(
-        Store.open(dataset), models or [DEFAULT_CHECKPOINT], configs or [], baseline_steps, seed
+        StoredDataset.open(dataset), models or [DEFAULT_CHECKPOINT], configs or [], baseline_steps, seed
     )
     report.deliver(as_json, output, plot)
 
@@ -111,15 +107,15 @@ def search(
 
     Example: pirhdy-eval search -d lakh -m pirhdy-song --vectors theirs.parquet
     """
-    from pirhdy_hf.data.store import Store
+    from pirhdy_hf.data.stored import StoredDataset
 
-    from . import search
+    from .tasks import search
 
-    corpus = search.Corpus.of(Store.open(dataset))
+    corpus = search.Corpus.of(StoredDataset.open(dataset))
     embedders = {"chance": search.chance(seed), "pitch-class bigrams": search.bigrams}
     embedders |= {path.stem: search.of_file(path) for path in vectors or []}
     for name in models or ([] if vectors else [DEFAULT_CHECKPOINT]):
-        embedders[Path(name).name] = search.of_model(load_embedder(name, device))
+        embedders[Path(name).name] = search.of_checkpoint(name, device)
     found = {name: embed(corpus) for name, embed in embedders.items()}
     search.evaluate(corpus, found, split, seed).deliver(as_json, output, plot)
 
@@ -141,12 +137,12 @@ def dedupe(
 
     Example: pirhdy-eval dedupe -d lakh --split validation
     """
-    from pirhdy_hf.data.store import Store
+    from pirhdy_hf.data.stored import StoredDataset
 
-    from . import search
+    from .tasks import search
 
-    corpus = search.Corpus.of(Store.open(dataset))
-    embed = search.of_file(vectors) if vectors else search.of_model(load_embedder(model, device))
+    corpus = search.Corpus.of(StoredDataset.open(dataset))
+    embed = search.of_file(vectors) if vectors else search.of_checkpoint(model, device)
     search.duplicates(corpus, embed(corpus), {0.3, DUPLICATE_THRESHOLD, 0.5, 0.7, 0.9}, split).deliver(
         as_json, output, plot
     )
@@ -170,9 +166,8 @@ def melody(
     Example: pirhdy-eval melody clean_midi.tar.gz POP909/
     """
     import pirhdy_hf
+    from pirhdy_eval.tasks.melody import evaluate
     from pirhdy_tokenization.parser import Parser
-
-    from .melody import evaluate
 
     parser = Parser(finders=pirhdy_hf.PiRhDyTokenizer.from_pretrained(model).finders) if model else Parser()
     evaluate(inputs, parser, split, seed, _cores(num_proc)).deliver(as_json, output, plot)
@@ -198,12 +193,10 @@ def ablation(
 
     Example: pirhdy-eval ablation -d lakh --study pretraining
     """
-    from pirhdy_hf.data.store import Store
+    from pirhdy_eval.tasks.ablation import paper_tables, transfer
+    from pirhdy_hf.data.stored import StoredDataset
 
-    from .ablation import paper_tables, transfer
-
-    quiet_loading()
-    store = Store.open(dataset)
+    store = StoredDataset.open(dataset)
     report = (
         paper_tables(store, steps, width, all_shares, split, seed)
         if study == "tables"
@@ -231,8 +224,9 @@ def speed(
 
     Example: pirhdy-eval speed songs.tar.gz --only tokenizer,embedding
     """
-    from . import speed, speed_build
     from .report import Report
+    from .speed import benchmarks as speed
+    from .speed import build as speed_build
 
     benchmarks = {
         "tokenizer": lambda: speed.tokenizers(inputs, files),
@@ -245,7 +239,6 @@ def speed(
     }
     if unknown := set(only.split(",")) - benchmarks.keys():
         raise typer.BadParameter(f"--only takes {', '.join(benchmarks)}, not {', '.join(unknown)}")
-    quiet_loading()
     rows = [row for name, measure in benchmarks.items() if name in only.split(",") for row in measure()]
     Report(rows, "value").deliver(as_json, output, plot)
 
@@ -263,9 +256,8 @@ def fit_finders(
 
     Example: pirhdy-eval fit-finders clean_midi.tar.gz POP909/ -o finders.json
     """
-    from pirhdy_hf.files import write_json
-
-    from .finder_training import fit_finders
+    from pirhdy_eval.finders.training import fit_finders
+    from pirhdy_hf.hub.files import write_json
 
     write_json(output, fit_finders(inputs, _cores(num_proc), seed), indent=None)
     say(f"wrote {output}")
@@ -274,7 +266,7 @@ def fit_finders(
 @app.command(hidden=True)
 def ship(run_folder: Path, name: str) -> None:
     """For maintainers: copy a trained checkpoint into the package."""
-    from . import shipping
+    from .reporting import shipping
 
     say(f"wrote {shipping.ship(run_folder, name)}")
 
@@ -282,9 +274,9 @@ def ship(run_folder: Path, name: str) -> None:
 @app.command(hidden=True)
 def write_results(page: Path = Path("docs/results.md")) -> None:
     """For maintainers: rewrite the results page's tables and the shipped cards from the JSON files."""
-    from pirhdy_hf.files import write_text
+    from pirhdy_hf.hub.files import write_text
 
-    from . import results_page, shipping
+    from .reporting import results_page, shipping
 
     write_text(page, results_page.rendered(page))
     shipping.write_cards(page.with_suffix(""))

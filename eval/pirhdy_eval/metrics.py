@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pirhdy_tokenization.performance import Bools, Floats, Ints
+from pirhdy_tokenization.arrays import Bools, Floats, Ints
 
 BOOTSTRAP_DRAWS, CONFIDENCE = 1000, 0.95
 

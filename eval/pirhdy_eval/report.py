@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pirhdy_hf.cli.common import print_json, print_rows
-from pirhdy_hf.files import write_json
+from pirhdy_hf.hub.files import write_json
 
 FORMAT_VERSION = 1
 INTERVAL = " 95%"
@@ -21,14 +21,11 @@ def _command() -> str:
 
 
 def _hardware() -> str:
-    from pirhdy_tokenization.parallel import available_cores
+    from pirhdy_tokenization.sources.workers import available_cores
 
     info = Path("/proc/cpuinfo")
-    names = (
-        [line.partition(":")[2].strip() for line in info.read_text().splitlines() if "model name" in line]
-        if info.exists()
-        else []
-    )
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if "model name" in line]
     return f"{available_cores()} cores, {names[0] if names else platform.machine()}"
 
 
@@ -55,7 +52,7 @@ class Report:
             self._draw(plot)
 
     def _draw(self, path: Path) -> None:
-        from pirhdy_hf.apps.plots import ACCOMPANIMENT_COLOUR, figure
+        from pirhdy_hf.plots.figures import ACCOMPANIMENT_COLOUR, figure
 
         rows = [row for row in self.rows if isinstance(row.get(self.plotted), float)]
         names = [", ".join(cell for cell in row.values() if isinstance(cell, str) and cell) for row in rows]
@@ -67,6 +64,6 @@ class Report:
             axes.bar_label(bars, fmt="%.3f", padding=3)
             for place, row in enumerate(rows):
                 if interval := row.get(self.plotted + INTERVAL):
-                    axes.hlines(place, *interval, "0.2")
+                    axes.hlines(place, interval[0], interval[1], colors="0.2")
             axes.set(yticks=range(len(rows)), yticklabels=names, xlabel=self.plotted)
             axes.invert_yaxis()

@@ -1,11 +1,15 @@
-"""The `pirhdy` command. Each subcommand imports what it needs when it runs, so `--help` is quick."""
+"""The `pirhdy` command. It holds flags and printing; the work is done by the public names of `pirhdy_hf`.
+
+Those load on first use, so `--help` is quick.
+"""
 
 import sys
 from typing import Annotated
 
 import typer
 
-from .. import __version__
+from pirhdy_hf import __version__
+
 from . import collection, files, plot, tasks, training
 from .common import new_app, run
 
@@ -14,10 +18,18 @@ app = new_app(
     "Exit codes: 0 done, 1 failed, 2 wrong usage, 3 done but some files could not be read, 130 interrupted."
 )
 for command in (
-    *(tasks.demo, files.embed, files.inspect),
-    *(collection.index, collection.search, collection.dedupe),
-    *(tasks.complete, tasks.accompany, tasks.genre),
-    *(training.build_dataset, training.merge_dataset, training.push),
+    tasks.demo,
+    files.embed,
+    files.inspect,
+    collection.index,
+    collection.search,
+    collection.dedupe,
+    tasks.complete,
+    tasks.accompany,
+    tasks.genre,
+    training.build_dataset,
+    training.merge_dataset,
+    training.push,
 ):
     app.command()(command)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(training.train)

@@ -1,22 +1,25 @@
 """`pirhdy index`, `search` and `dedupe`."""
 
-from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from ..loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD
+import pirhdy_hf
+from pirhdy_hf.hub.loading import DUPLICATE_THRESHOLD
+
 from .common import (
     AsJson,
     Bar,
+    Collection,
     Device,
+    IndexModel,
     Inputs,
     Melody,
     NumProc,
     Tally,
     Top,
-    load_embedder,
     melody_rule,
     print_json,
     print_rows,
@@ -25,10 +28,6 @@ from .common import (
 )
 
 Level = Literal["song", "phrase"]
-Collection = Annotated[list[Path], typer.Argument(help="An index; or MIDI files, folders and archives.")]
-IndexModel = Annotated[
-    str | None, typer.Option("--model", "-m", help=f"[default: the index's, or else {DEFAULT_CHECKPOINT}]")
-]
 
 
 def index(
@@ -47,16 +46,14 @@ def index(
       pirhdy index songs/ -o songs.index
       pirhdy index songs/ -o phrases.index --level phrase
     """
-    from ..apps.index import Index
-    from ..apps.indexing import update, writable_index
-
-    model = model or (Index.open(output).checkpoint if Index.is_at(output) else DEFAULT_CHECKPOINT)
-    embedder, tally = load_embedder(model, device), Tally()
-    with writable_index(output, embedder, model, level) as opened:
-        counts = update(opened, embedder, inputs, tally.readable, num_proc)
-    print_rows([dict(counts, failed=tally.failed)], as_json)
-    tally.read += counts["unchanged"] + counts["removed"]
-    tally.finish()
+    with Tally() as tally:
+        built = pirhdy_hf.PiRhDyIndex.build(
+            inputs, output, level=level, model=model, device=device, num_proc=num_proc, on_file=tally
+        )
+    assert built.last_update is not None
+    print_rows([asdict(built.last_update)], as_json)
+    tally.read += built.last_update.unchanged + built.last_update.removed
+    tally.exit_if_incomplete()
 
 
 def search(
@@ -78,54 +75,13 @@ def search(
       pirhdy search query.mid songs.index
       pirhdy search query.mid phrases.index --bar 9 -k 5
     """
-    from ..apps.index import Index
-    from ..apps.searching import open_search
-    from ..apps.suggest import query_phrases
-    from ..embedder import unit
-
     if (folder := folder or named) is None:
         raise typer.BadParameter("give an index, as in: pirhdy search query.mid songs.index")
-    opened = Index.open(folder)
-    level = level or ("phrase" if bar or opened.level == "phrase" else "song")
-    embedder = load_embedder(model or opened.checkpoint, device)
-    opened.check(embedder._fingerprint(), model or f"{opened.checkpoint} as it is now")
-    song = embedder.tokenizer.parse(query, **melody_rule(melody))
-    nearest = open_search(opened, level)
-    phrases = query_phrases(song, bar, str(query)) if level == "phrase" else []
-    results = []
-    for number, vector in enumerate(unit(embedder.encode(phrases or [song], level))):
-        best, scores = nearest(vector, top)
-        for rank, (row, score) in enumerate(
-            zip(opened.describe(level, best), scores.tolist(), strict=True), 1
-        ):
-            where = {"query_bar": phrases[number].bar} if phrases else {}
-            results.append({**where, "rank": rank, "score": score, **row})
-    print_rows(results, as_json)
-
-
-def collection_vectors(
-    inputs: Sequence[Path], model: str | None, device: str | None, num_proc: int | None, tally: Tally
-) -> tuple[list[str], Any]:
-    """The paths and song vectors of an index, or of files."""
-    import numpy as np
-
-    from pirhdy_tokenization.sources import iter_sources
-
-    from ..apps.index import Index
-
-    if len(inputs) == 1 and Index.is_at(inputs[0]):
-        opened = Index.open(inputs[0])
-        if model is not None:
-            opened.check(load_embedder(model, device)._fingerprint(), model)
-        vectors = opened.vectors("song")
-        tally.read += len(vectors)
-        return list(opened.contents()), vectors
-    embedder = load_embedder(model or DEFAULT_CHECKPOINT, device)
-    results = tally.readable(embedder._of_sources(iter_sources(inputs), "song", num_proc))
-    found = {source.path: vector for source, _, vector in results}
-    if not found:
-        tally.finish()
-    return list(found), np.stack(list(found.values()))
+    opened = pirhdy_hf.PiRhDyIndex.open(folder, model=model, device=device)
+    hits = opened.search(query, top, level=level, bar=bar, melody=melody_rule(melody))
+    columns = ("query_bar", "rank", "score", "path", "bars", "track", "is_melody")
+    rows = [{name: getattr(hit, name) for name in columns if getattr(hit, name) is not None} for hit in hits]
+    print_rows(rows, as_json)
 
 
 def dedupe(
@@ -143,17 +99,16 @@ def dedupe(
       pirhdy dedupe songs/
       pirhdy dedupe songs.index --threshold 0.9 --json
     """
-    from ..apps.neighbours import groups
-
-    tally = Tally()
-    paths, vectors = collection_vectors(inputs, model, device, num_proc, tally)
-    found = groups(vectors, threshold)
-    for number, rows in enumerate(found, start=1):
-        names, scores = [paths[row] for row in rows], (vectors[rows] @ vectors[rows[0]]).tolist()
+    with Tally() as tally:
+        groups = pirhdy_hf.find_duplicates(
+            inputs, threshold, model=model, device=device, num_proc=num_proc, on_file=tally
+        )
+    for number, group in enumerate(groups, start=1):
         if as_json:
-            print_json({"group": number, "paths": names, "scores": scores})
-        else:
-            lines = (f"  {score:.3f}  {printable(name)}" for name, score in zip(names, scores, strict=True))
-            print(f"group {number}", *lines, sep="\n")
-    say(f"{len(found):,} group(s) among {len(paths):,} songs")
-    tally.finish()
+            print_json({"group": number, **asdict(group)})
+            continue
+        print(f"group {number}")
+        for path, score in zip(group.paths, group.scores, strict=True):
+            print(f"  {score:.3f}  {printable(path)}")
+    say(f"{len(groups):,} group(s) among {tally.read:,} songs")
+    tally.exit_if_incomplete()

@@ -5,22 +5,26 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
+import wrapt
+
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 
 if TYPE_CHECKING:
-    from pirhdy_tokenization.sources import Source
-
-    from ..embedder import PiRhDyEmbedder
+    from pirhdy_tokenization import FileReport
 
 FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
 _EXTRAS = {"matplotlib": "plot", "sklearn": "eval", "gensim": "eval"}
-T = TypeVar("T", bound=tuple[Any, ...])
 
 Inputs = Annotated[list[Path], typer.Argument(help="MIDI files, folders, and tar or zip archives.")]
+Collection = Annotated[list[Path], typer.Argument(help="An index; or MIDI files, folders and archives.")]
+IndexModel = Annotated[
+    str | None, typer.Option("--model", "-m", help=f"[default: the index's, or else {DEFAULT_CHECKPOINT}]")
+]
 Model = Annotated[str, typer.Option("--model", "-m", help="A shipped name, a folder, or org/repo.")]
 Device = Annotated[str | None, typer.Option(help="Such as cpu or cuda:1.  [default: cuda if there is one]")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
@@ -50,6 +54,7 @@ def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that lacks a character must not end the run
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    wrapt.register_post_import_hook(_hide_loading_bars, "transformers")
     try:
         app(arguments)
     except KeyboardInterrupt:
@@ -66,6 +71,12 @@ def run(app: typer.Typer, arguments: Sequence[str] | None = None) -> None:
             raise
         say(f"error: {' '.join(str(error).splitlines())}")
         sys.exit(FAILED)
+
+
+def _hide_loading_bars(_transformers: object) -> None:
+    from transformers.utils import logging
+
+    logging.disable_progress_bar()
 
 
 def printable(text: object) -> str:
@@ -101,55 +112,37 @@ def _cell(value: Any) -> str:
     return f"{value:.3f}" if isinstance(value, float) else printable("" if value is None else value)
 
 
-def melody_rule(given: str | None) -> dict[str, Any]:
-    """As keyword arguments; digits are a track's index."""
-    return {} if given is None else {"melody": int(given) if given.isdecimal() else given}
-
-
-def quiet_loading() -> None:
-    from transformers.utils import logging
-
-    logging.disable_progress_bar()
-
-
-def load_embedder(model: str, device: str | None, melody: str | None = None) -> "PiRhDyEmbedder":
-    from ..embedder import PiRhDyEmbedder
-
-    quiet_loading()
-    return PiRhDyEmbedder.from_pretrained(model, device, **melody_rule(melody))
+def melody_rule(given: str | None) -> str | int | None:
+    """Digits are a track's index."""
+    return int(given) if given is not None and given.isdecimal() else given
 
 
 class Tally:
-    """Shows a batch's progress, names each file that failed or was repaired, and sets the exit code."""
+    """An `on_file` that shows progress, names files that failed or were repaired, and sets the exit code."""
 
     def __init__(self, quiet: bool = False) -> None:
         self.read, self.failed, self.quiet = 0, 0, quiet
+        self._bar: Any = None
 
-    def watch(self, results: Iterable[T]) -> Iterator[T]:
-        """Passes on every (source, result, ...) item."""
+    def __call__(self, report: "FileReport") -> None:
         from tqdm import tqdm
 
-        from pirhdy_tokenization import MidiError
-        from pirhdy_tokenization.sources import StrayFileError
+        if self._bar is None:
+            self._bar = tqdm(unit=" files", disable=None, leave=False)
+        self._bar.update()
+        self.read += report.status in ("read", "repaired")
+        self.failed += report.status == "skipped"
+        if report.status != "read" and not self.quiet:
+            say(f"{report.status} {report.path}: {report.cause}")
 
-        for item in tqdm(results, unit=" files", disable=None, leave=False):
-            source: Source = item[0]
-            if isinstance(item[1], MidiError):
-                stray = isinstance(item[1], StrayFileError)
-                self.failed += not stray
-                message = f"{'ignored' if stray else 'skipped'} {item[1]}"
-            else:
-                self.read += 1
-                repairs = getattr(getattr(item[1], "song", item[1]), "warnings", ())
-                message = f"repaired {source.path}: {'; '.join(repairs)}" if repairs else ""
-            if message and not self.quiet:
-                say(message)
-            yield item
+    def __enter__(self) -> Self:
+        return self
 
-    def readable(self, results: Iterable[Any]) -> Iterator[Any]:
-        return (item for item in self.watch(results) if not isinstance(item[1], Exception))
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
 
-    def finish(self) -> None:
+    def exit_if_incomplete(self) -> None:
         if not self.read:
             say("error: the input holds no readable song")
             raise typer.Exit(FAILED)

@@ -1,11 +1,14 @@
 """`pirhdy embed` and `pirhdy inspect`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from ..loading import DEFAULT_CHECKPOINT
+import pirhdy_hf
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
+
 from .common import (
     AsJson,
     Device,
@@ -14,7 +17,6 @@ from .common import (
     Model,
     NumProc,
     Tally,
-    load_embedder,
     melody_rule,
     print_json,
     printable,
@@ -39,24 +41,17 @@ def embed(
       pirhdy embed songs/ more.zip -o songs.parquet
       pirhdy embed song.mid --level phrase -o phrases.npz
     """
-    from pirhdy_tokenization.sources import display_name, iter_sources
+    from pirhdy_hf.data.vector_tables import check_output
+    from pirhdy_tokenization.sources.files import display_name
 
-    from ..apps.tables import check_output, embedding_table, write_tables
-
-    check_output(output)
-    embedder, tally = load_embedder(model, device, melody), Tally()
-    results = embedder._of_sources(iter_sources(inputs, [output]), level, num_proc)
-    tables = (
-        embedding_table(source.path, song.song, vectors, level, embedder.tokenizer.view)
-        for source, song, vectors in tally.readable(results)
-    )
-    write_tables(
-        tables, output, {"checkpoint": model, "fingerprint": embedder._fingerprint(), "level": level}
-    )
-    say(f"wrote {tally.read:,} song(s) to {display_name(output)}")
+    check_output(output)  # before the model loads, which takes seconds
+    embedder = pirhdy_hf.PiRhDyEmbedder.from_pretrained(model, device, melody_rule(melody))
+    with Tally() as tally:
+        songs = embedder.encode_files(inputs, output, level, num_proc=num_proc, on_file=tally)
+    say(f"wrote {songs:,} song(s) to {display_name(output)}")
     if as_json:
-        print_json({"output": display_name(output), "songs": tally.read, "failed": tally.failed})
-    tally.finish()
+        print_json({"output": display_name(output), "songs": songs, "failed": tally.failed})
+    tally.exit_if_incomplete()
 
 
 def inspect(
@@ -73,19 +68,30 @@ def inspect(
       pirhdy inspect song.mid
       pirhdy inspect songs.tar.gz --json
     """
-    from pirhdy_tokenization.parallel import available_cores, map_sources
-    from pirhdy_tokenization.parser import Parser
-    from pirhdy_tokenization.sources import iter_sources
 
-    parser, tally = Parser(**melody_rule(melody), transpose=transpose), Tally(quiet=True)
-    results = map_sources(parser.describe, iter_sources(inputs), num_proc or min(available_cores(), 4))
-    for source, facts in tally.watch(results):
-        row = {"path": source.path, **({"error": facts.cause} if isinstance(facts, Exception) else facts)}
+    def show(row: dict[str, Any]) -> None:
         if as_json:
             print_json(row)
         else:
             print("\n  ".join(map(printable, _lines(row))))
-    tally.finish()
+
+    def on_file(report: "pirhdy_hf.FileReport") -> None:
+        tally(report)
+        if report.status in ("skipped", "ignored"):
+            show({"path": report.path, "error": report.cause})
+
+    rule = melody_rule(melody)
+    with Tally(quiet=True) as tally:
+        found = pirhdy_hf.inspect_files(
+            inputs,
+            melody="auto" if rule is None else rule,
+            transpose=transpose,
+            num_proc=num_proc,
+            on_file=on_file,
+        )
+        for facts in found:
+            show(asdict(facts))
+    tally.exit_if_incomplete()
 
 
 def _lines(row: dict[str, Any]) -> list[str]:

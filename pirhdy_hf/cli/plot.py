@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from ..loading import DEFAULT_CHECKPOINT
-from .collection import Collection, IndexModel, collection_vectors
-from .common import Device, Melody, Model, NumProc, Tally, load_embedder, melody_rule, new_app
+import pirhdy_hf
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
+
+from .common import Collection, Device, IndexModel, Melody, Model, NumProc, Tally, melody_rule, new_app
 
 app = new_app("Draw a song or a collection. Needs the [plot] extra.")
 File = Annotated[Path, typer.Argument(help="A MIDI file.")]
@@ -22,12 +23,8 @@ def roll(file: File, output: Picture, melody: Melody = None) -> None:
     Example:
       pirhdy plot roll song.mid -o roll.png
     """
-    from pirhdy_tokenization.parser import Parser
-    from pirhdy_tokenization.sources import display_name
-
-    from ..apps.plots import piano_roll
-
-    piano_roll(Parser(**melody_rule(melody)).parse(file), display_name(file.name), output)
+    rule = melody_rule(melody)
+    pirhdy_hf.plot_roll(file, output, melody="auto" if rule is None else rule)
 
 
 @app.command()
@@ -44,14 +41,7 @@ def similarity(
     Example:
       pirhdy plot similarity song.mid -o form.png
     """
-    from pirhdy_tokenization.sources import display_name
-
-    from ..apps.plots import check_picture, self_similarity
-
-    check_picture(output)
-    embedder = load_embedder(model, device, melody)
-    song = embedder.tokenizer.parse(file)
-    self_similarity(song, embedder.encode(song, "phrase"), display_name(file.name), output)
+    pirhdy_hf.plot_similarity(file, output, melody=melody_rule(melody), model=model, device=device)
 
 
 @app.command("map")
@@ -68,9 +58,6 @@ def collection(
     Example:
       pirhdy plot map songs/ -o map.png
     """
-    from ..apps.plots import check_picture, collection_map
-
-    check_picture(output)
-    tally = Tally()
-    collection_map(*collection_vectors(inputs, model, device, num_proc, tally), output)
-    tally.finish()
+    with Tally() as tally:
+        pirhdy_hf.plot_map(inputs, output, model=model, device=device, num_proc=num_proc, on_file=tally)
+    tally.exit_if_incomplete()

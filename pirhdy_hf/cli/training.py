@@ -1,12 +1,12 @@
 """`pirhdy build-dataset`, `merge-dataset`, `train` and `push`."""
 
-import json
 import re
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
+
+import pirhdy_hf
 
 from .common import (
     AsJson,
@@ -18,12 +18,8 @@ from .common import (
     melody_rule,
     print_json,
     print_rows,
-    quiet_loading,
     say,
 )
-
-if TYPE_CHECKING:
-    from ..data.manifest import Manifest
 
 Folder = Annotated[Path, typer.Option("--output", "-o", help="The data set's folder.")]
 PushTo = Annotated[str | None, typer.Option(metavar="ORG/REPO", help="Publish the result on the Hub.")]
@@ -65,26 +61,20 @@ def build_dataset(
     numbers = re.fullmatch(r"(\d+)/(\d+)", shard)
     if not numbers or int(numbers[1]) >= int(numbers[2]):
         raise typer.BadParameter(f"--shard must read like 0/4 to 3/4, not {shard!r}")
-    from pirhdy_tokenization import PairFilters
-
-    from ..data import build
-
-    settings = {}
-    if tokenizer is not None:
-        from ..auto import PiRhDyTokenizer
-
-        settings = asdict(PiRhDyTokenizer.from_pretrained(tokenizer)._parser)
-    config = build.BuildConfig(
-        inputs=inputs,
+    summary = pirhdy_hf.build_dataset(
+        inputs,
+        output,
         labels=labels,
         label_sets=label_set or [],
+        tokenizer=None if tokenizer is None else pirhdy_hf.PiRhDyTokenizer.from_pretrained(tokenizer),
+        melody=melody_rule(melody),
+        transpose=transpose,
         artists=artists,
-        filters=PairFilters(min_melody, min_accompaniment, min_periods),
+        filters=pirhdy_hf.PairFilters(min_melody, min_accompaniment, min_periods),
         shard=(int(numbers[1]), int(numbers[2])),
         num_proc=num_proc,
-        **settings | melody_rule(melody) | ({} if transpose is None else {"transpose": transpose}),
     )
-    _report(build.build_dataset(config, output), output, push_to_hub, private, revision, as_json)
+    _report(summary, push_to_hub, private, revision, as_json)
 
 
 def merge_dataset(
@@ -101,37 +91,32 @@ def merge_dataset(
     Example:
       pirhdy merge-dataset shard0 shard1 -o data
     """
-    from ..data.merge import merge_datasets
-
-    _report(merge_datasets(shards, output), output, push_to_hub, private, revision, as_json)
+    _report(pirhdy_hf.merge_datasets(shards, output), push_to_hub, private, revision, as_json)
 
 
 def _report(
-    manifest: "Manifest",
-    folder: Path,
+    summary: "pirhdy_hf.DatasetSummary",
     repo_id: str | None,
     private: bool,
     revision: str | None,
     as_json: bool,
 ) -> None:
-    from ..data.manifest import REPORT
-    from ..hub import push_dataset
+    from pirhdy_hf.data.manifest import NOTE_EVENTS, REPORT
 
-    with (folder / REPORT).open(encoding="utf-8") as report:
-        for line in map(json.loads, report):
-            if line["status"] == "skipped":
-                say(f"skipped {line['path']}: {line['cause']}")
-    counts = ", ".join(f"{count:,} {status}" for status, count in manifest.counts.items())
-    say(f"{counts}; see {folder / REPORT}")
+    with Tally() as tally:
+        for report in summary.skipped:
+            tally(report)
+    tally.read = sum(summary.rows[NOTE_EVENTS].values())
+    counts = ", ".join(f"{count:,} {status}" for status, count in summary.files.items())
+    say(f"{counts}; see {summary.folder / REPORT}")
     if as_json:
-        print_json({"files": manifest.counts, "rows": manifest.rows})
+        print_json({"files": summary.files, "rows": summary.rows})
     else:
-        print_rows([{"config": config, **rows} for config, rows in manifest.rows.items()])
+        print_rows([{"config": config, **rows} for config, rows in summary.rows.items()])
     if repo_id:
-        say(f"pushed {push_dataset(folder, repo_id, private=private, revision=revision).commit_url}")
-    tally = Tally()
-    tally.read, tally.failed = sum(manifest.rows["note_events"].values()), manifest.counts.get("skipped", 0)
-    tally.finish()
+        commit = pirhdy_hf.push_dataset(summary.folder, repo_id, private=private, revision=revision)
+        say(f"pushed {commit.commit_url}")
+    tally.exit_if_incomplete()
 
 
 def train(context: typer.Context) -> None:
@@ -151,14 +136,14 @@ def train(context: typer.Context) -> None:
       pirhdy train --task completion --dataset data --output_dir runs/gm --init_from pirhdy-base
       accelerate launch train.py recipes/pirhdy-gm.yaml --max_steps 100
     """
-    from ..training.recipe import Recipe
+    from .recipe_flags import parse_flags
 
-    recipe = Recipe.from_arguments(context.args)
-    from ..training.launch import train as start
-
-    quiet_loading()
-    if (outcome := start(recipe)) is not None:
-        say(outcome)
+    recipe, settings = parse_flags(context.args)
+    result = pirhdy_hf.train(recipe, **settings)
+    if result.is_main_process:
+        pushed = f", and at {result.commit_url}" if result.commit_url else ""
+        trained = f"trained {result.steps} steps on {result.processes} process(es)"
+        say(f"{trained}; the checkpoint is in {result.output_dir}{pushed}")
 
 
 def push(
@@ -174,7 +159,5 @@ def push(
     Example:
       pirhdy push pirhdy-gm my-org/pirhdy-gm --private
     """
-    from ..hub import push_checkpoint
-
-    commit = push_checkpoint(checkpoint, repo_id, private=private, revision=revision)
+    commit = pirhdy_hf.push_checkpoint(checkpoint, repo_id, private=private, revision=revision)
     print_rows([{"repo": repo_id, "commit": commit.oid, "url": commit.commit_url}], as_json)

@@ -1,0 +1,1 @@
+"""Building, labelling and reading data sets. Nothing here knows of models or batches."""

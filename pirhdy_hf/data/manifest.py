@@ -1,22 +1,22 @@
 """The file beside a data set's card that says how it was made."""
 
+import json
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from pirhdy_hf.hub.files import CARD, check_version, read_json, write_json
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.parser import Parser
-
-from ..files import check_version, read_json, write_json
+from pirhdy_tokenization.sources.reports import FileReport
 
 FORMAT_VERSION = 1
-MANIFEST, CARD, REPORT = "pirhdy_dataset.json", "README.md", "pirhdy_report.jsonl"
-NOTE_EVENTS, MELODY_PAIRS, ACCOMPANIMENT_PAIRS, GENRE = (
-    "note_events",
-    "melody_pairs",
-    "accompaniment_pairs",
-    "genre",
-)
+MANIFEST, REPORT = "pirhdy_dataset.json", "pirhdy_report.jsonl"
+NOTE_EVENTS, GENRE = "note_events", "genre"
+MELODY_PAIRS, ACCOMPANIMENT_PAIRS = "melody_pairs", "accompaniment_pairs"
+# What the report can say of a file.
+READ, REPAIRED, FILTERED, SKIPPED, IGNORED = "read", "repaired", "filtered", "skipped", "ignored"
 PAIR_COLUMNS = {MELODY_PAIRS: ("first", "second"), ACCOMPANIMENT_PAIRS: ("melody", "accompaniment")}
 
 
@@ -62,3 +62,43 @@ class Manifest:
         names = [name for splits in self.files.values() for names in splits.values() for name in names]
         paths = [Path(name) for name in names if name.endswith(".parquet")]
         return [p.as_posix() for p in paths if len(p.parts) == 2 and not p.anchor and ".." not in p.parts]
+
+
+def read_report(folder: Path) -> Iterator[dict[str, str]]:
+    """The `path`, `status` and `cause` of each line of a data set's report."""
+    with (folder / REPORT).open("rb") as report:
+        yield from map(json.loads, report)
+
+
+@dataclass(frozen=True)
+class DatasetSummary:
+    """What `build_dataset` or `merge_datasets` wrote.
+
+    Attributes:
+        folder: The data set, for `datasets.load_dataset(str(folder), config)`.
+        rows: The number of rows for each config, then for each split.
+        files: How many input files were "read", "repaired", "filtered" out of the pairs, "skipped" as
+            unreadable or "ignored" as not MIDI.
+        skipped: The files that could not be read, each with its cause.
+
+    Example:
+        >>> from pirhdy_hf import build_dataset
+        >>> summary = build_dataset("songs", "my-data")
+        >>> sum(summary.rows["note_events"].values())
+        5
+    """
+
+    folder: Path
+    rows: dict[str, dict[str, int]]
+    files: dict[str, int]
+    skipped: list[FileReport]
+
+
+def summarise_dataset(folder: Path) -> DatasetSummary:
+    manifest = Manifest.of_folder(folder)
+    skipped = [
+        FileReport(line["path"], "skipped", line["cause"])
+        for line in read_report(folder)
+        if line["status"] == SKIPPED
+    ]
+    return DatasetSummary(folder, manifest.rows, manifest.counts, skipped)

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pirhdy_tokenization.events import Events
-from pirhdy_tokenization.groove import Groove
-from pirhdy_tokenization.performance import Ints, TimeSignature
-from pirhdy_tokenization.phrases import Phrase, PhraseRows, Phrases
-from pirhdy_tokenization.song import Song
+from pirhdy_tokenization.arrays import Ints
+from pirhdy_tokenization.midi.performance import TimeSignature
+from pirhdy_tokenization.song import Groove, Song
+from pirhdy_tokenization.steps.events import Events
+from pirhdy_tokenization.steps.phrases import Phrase, PhraseRows, Phrases
+
+Row = Mapping[str, Any]
 
 _EVENTS = {
     "time": "uint16",

@@ -1,26 +1,22 @@
-"""A whole run: the job, the loop, and the push."""
+"""A whole run: the setup and the loop, for each phase of a recipe."""
 
 from pathlib import Path
 
 from accelerate import Accelerator
 
-from ..hub import push_checkpoint
-from ..record import Record
-from .genre import GenreJob
-from .job import Job, check_model_settings
-from .loop import Run, check_unused, new_accelerator
+from pirhdy_hf.hub.record import Record
+from pirhdy_hf.models.configuration import check_model_settings
+from pirhdy_hf.training.setups.choice import new_setup, setup_class
+
+from .loop import TrainingLoop, check_unused, new_accelerator
 from .recipe import Recipe
 from .state import STATE_FILE, Progress, read_progress
 
 
-def new_job(recipe: Recipe) -> Job:
-    return GenreJob(recipe) if recipe.task == "genre" else Job(recipe)
-
-
 def _run(recipe: Recipe, accelerator: Accelerator, earlier: Record | None = None) -> Progress:
     with accelerator.local_main_process_first():  # one process fills the cache of `datasets`
-        job = new_job(recipe)
-    return Run(job, accelerator, earlier).train()
+        setup = new_setup(recipe)
+    return TrainingLoop(setup, accelerator, earlier).train()
 
 
 def _run_phases(recipe: Recipe, accelerator: Accelerator) -> int:
@@ -28,7 +24,7 @@ def _run_phases(recipe: Recipe, accelerator: Accelerator) -> int:
     state = recipe.output_dir / STATE_FILE
     between = state.with_name("first")
     first, second = recipe.phases(between)
-    check_model_settings(second.model)
+    check_model_settings(setup_class(second).config_class, second.model)
     if recipe.overwrite:
         state.unlink(missing_ok=True)
     elif not (between / STATE_FILE).exists():
@@ -44,18 +40,8 @@ def _run_phases(recipe: Recipe, accelerator: Accelerator) -> int:
     return done.step + _run(second, accelerator, earlier).step
 
 
-def train(recipe: Recipe) -> str | None:
-    """Returns a closing line in the main process."""
+def run_recipe(recipe: Recipe) -> tuple[int, Accelerator]:
+    """Returns the number of steps, and the accelerator for the caller to end."""
     accelerator = new_accelerator(recipe)
     steps = _run_phases(recipe, accelerator) if recipe.then else _run(recipe, accelerator).step
-    is_main, processes = accelerator.is_main_process, accelerator.num_processes
-    accelerator.end_training()
-    if not is_main:
-        return None
-    outcome = f"trained {steps} steps on {processes} process(es); the checkpoint is in {recipe.output_dir}"
-    if recipe.repo_id:
-        commit = push_checkpoint(
-            recipe.output_dir, recipe.repo_id, private=recipe.hub_private, revision=recipe.hub_revision
-        )
-        outcome += f", and at {commit.commit_url}"
-    return outcome
+    return steps, accelerator

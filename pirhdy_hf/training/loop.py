@@ -14,13 +14,14 @@ from accelerate import Accelerator, DistributedDataParallelKwargs
 from accelerate.utils import broadcast, send_to_device
 from tqdm.auto import tqdm
 
+from pirhdy_hf.data.naming import stable_hash
+from pirhdy_hf.hub.record import RECORD_FILE, Record
+from pirhdy_hf.inference.allocator import keep_freed_memory, release_freed_memory
+from pirhdy_hf.models.modeling import write_checkpoint
+from pirhdy_hf.training.setups.base import Setup
+from pirhdy_hf.training.tasks.base import Batch
 from pirhdy_tokenization import PiRhDyError
 
-from ..allocator import keep_freed_memory, release_freed_memory
-from ..data.collator import Batch
-from ..data.naming import stable_hash
-from ..record import RECORD_FILE, Record, write_checkpoint
-from .job import Job
 from .optimizer import MuonAdamW, set_learning_rate
 from .recipe import Recipe
 from .state import STATE_FILE, Progress, Weights, read_progress, restore, save_state
@@ -67,40 +68,39 @@ def check_unused(folder: Path) -> None:
         raise PiRhDyError(f"{folder}: already holds {taken[0]}; {_ADVICE}")
 
 
-class Run:
-    """Trains `job.model`. Starting the same recipe again resumes it.
+class TrainingLoop:
+    """Trains `setup.model`. Starting the same recipe again resumes it.
 
     For the second phase of a recipe, `earlier` has the whole recipe, and the steps and time of the first.
     """
 
-    def __init__(self, job: Job, accelerator: Accelerator, earlier: Record | None = None) -> None:
-        self.earlier = earlier or Record(recipe=job.recipe.essence())
-        self.job, self.recipe, self.accelerator = job, job.recipe, accelerator
+    def __init__(self, setup: Setup, accelerator: Accelerator, earlier: Record | None = None) -> None:
+        self.earlier = earlier or Record(recipe=setup.recipe.essence())
+        self.setup, self.recipe, self.accelerator = setup, setup.recipe, accelerator
         self.folder = Path(self.recipe.output_dir)
         keep_freed_memory()
         optimizer = MuonAdamW(
-            job.model.to(accelerator.device), self.recipe.weight_decay, self.recipe.optimizer == "muon"
+            setup.model.to(accelerator.device), self.recipe.weight_decay, self.recipe.optimizer == "muon"
         )
         self.best: Weights = {}
         self.progress = self._begin(optimizer)
-        self.model, self.optimizer = accelerator.prepare(job.model, optimizer)
+        self.model, self.optimizer = accelerator.prepare(setup.model, optimizer)
         if accelerator.scaler is not None and self.progress.scaler:
             accelerator.scaler.load_state_dict(self.progress.scaler)
 
     def _begin(self, optimizer: torch.optim.Optimizer) -> Progress:
         settings = {key: value for key, value in self.recipe.essence().items() if key not in _FREE_ON_RESUME}
-        identity = settings | {"dataset": stable_hash(json.dumps(self.job.store.manifest.files))}
+        identity = settings | {"dataset": stable_hash(json.dumps(self.setup.dataset.manifest.files))}
         if self.recipe.overwrite:
             return Progress(identity)
         if not (self.folder / STATE_FILE).exists():
             check_unused(self.folder)
             return Progress(identity)
         progress = read_progress(self.folder / STATE_FILE)
-        if changed := sorted(
-            key for key in {*identity, *progress.identity} if identity.get(key) != progress.identity.get(key)
-        ):
+        keys = sorted({*identity, *progress.identity})
+        if changed := [key for key in keys if identity.get(key) != progress.identity.get(key)]:
             raise PiRhDyError(f"{self.folder}: holds a run with another {', '.join(changed)}; {_ADVICE}")
-        self.best = restore(self.folder / STATE_FILE, self.job.model, optimizer)
+        self.best = restore(self.folder / STATE_FILE, self.setup.model, optimizer)
         return progress
 
     def _done(self, steps_ahead: float = 0) -> float:
@@ -111,8 +111,8 @@ class Run:
     def train(self) -> Progress:
         recipe, progress, accelerator = self.recipe, self.progress, self.accelerator
         accelerator.init_trackers("logs", {key: str(value) for key, value in recipe.essence().items()})
-        validation = self.job.held_out()
-        batches = self.job.batches(progress.songs, accelerator.process_index, accelerator.num_processes)
+        validation = self.setup.held_out()
+        batches = self.setup.batches(progress.songs, accelerator.process_index, accelerator.num_processes)
         began = time.monotonic() - progress.seconds
         quiet = None if accelerator.is_local_main_process else True
         with tqdm(total=recipe.max_steps, initial=progress.step, desc=recipe.task, disable=quiet) as bar:
@@ -132,9 +132,9 @@ class Run:
                     self._save()
                 bar.set_postfix(loss=f"{measures['loss']:.4f}", refresh=False)
                 bar.update()
-        self.job.model.load_state_dict(self._kept())
-        self.job.finish(validation)
-        self._export(self.job.model.state_dict())
+        self.setup.model.load_state_dict(self._kept())
+        self.setup.finish(validation)
+        self._export(self.setup.model.state_dict())
         accelerator.wait_for_everyone()
         return progress
 
@@ -142,9 +142,8 @@ class Run:
         recipe, progress, accelerator = self.recipe, self.progress, self.accelerator
         rate = recipe.learning_rate * learning_rate_factor(self._done(0.5), recipe.warmup_ratio)
         set_learning_rate(self.optimizer, rate)
-        torch.manual_seed(
-            stable_hash(f"{recipe.seed} {progress.step} {accelerator.process_index}")
-        )  # for dropout
+        dropout_seed = stable_hash(f"{recipe.seed} {progress.step} {accelerator.process_index}")
+        torch.manual_seed(dropout_seed)
         self.model.train()
         parts, total = recipe.gradient_accumulation_steps, torch.zeros((), device=accelerator.device)
         for part in range(parts):
@@ -165,31 +164,32 @@ class Run:
 
     def _diverged(self) -> DivergedError:
         state = self.folder / STATE_FILE
-        kept = (
-            f"{self.folder} keeps step {read_progress(state).step}" if state.exists() else "nothing was saved"
-        )
+        kept = "nothing was saved"
+        if state.exists():
+            kept = f"{self.folder} keeps step {read_progress(state).step}"
         return DivergedError(
             f"the loss is NaN or infinite after step {self.progress.step}; {kept}. Try a lower learning_rate"
         )
 
     def _validate(self, batches: list[Batch]) -> float:
         """Every process takes all batches, so that they agree without a word."""
-        loss, progress = mean_loss(self.job.model, batches, self.accelerator.device), self.progress
+        loss, progress = mean_loss(self.setup.model, batches, self.accelerator.device), self.progress
         if not math.isfinite(loss):
             raise self._diverged()
         if progress.best_loss is None or loss <= progress.best_loss or not self.recipe.keep_best:
             progress.best_loss, progress.best_step = loss, progress.step
             if self.recipe.keep_best:
                 self.best = {
-                    name: value.detach().cpu().clone() for name, value in self.job.model.state_dict().items()
+                    name: value.detach().cpu().clone()
+                    for name, value in self.setup.model.state_dict().items()
                 }
         return loss
 
     def _kept(self) -> Weights:
-        return self.best or self.job.model.state_dict()
+        return self.best or self.setup.model.state_dict()
 
     def _save(self) -> None:
-        weights = self.job.model.state_dict()
+        weights = self.setup.model.state_dict()
         if not all(value.isfinite().all() for value in weights.values()):
             raise self._diverged()
         if self.accelerator.is_main_process:
@@ -205,14 +205,8 @@ class Run:
         progress, accelerator = self.progress, self.accelerator
         results: list[dict[str, Any]] = []
         if progress.best_loss is not None:
-            results.append(
-                {
-                    "task": self.recipe.task,
-                    "data": "validation split",
-                    "metric": "loss",
-                    "value": progress.best_loss,
-                }
-            )
+            loss = {"data": "validation split", "metric": "loss", "value": progress.best_loss}
+            results.append({"task": self.recipe.task} | loss)
         threads = f", {torch.get_num_threads()} thread(s) each" if accelerator.device.type == "cpu" else ""
         record = Record(
             task=self.recipe.task,
@@ -220,9 +214,7 @@ class Run:
             steps=self.earlier.steps + progress.step,
             minutes=round(self.earlier.minutes + progress.seconds / 60, 1),
             hardware=f"{accelerator.num_processes} {accelerator.device.type.upper()} process(es){threads}",
-            credits=[
-                c for c in self.job.store.manifest.credits if c == "lakh" or self.recipe.task == "genre"
-            ],
+            credits=self.setup.credits(),
             results=results,
         )
-        write_checkpoint(self.folder, self.job.model, self.job.tokenizer, record, dict(weights))
+        write_checkpoint(self.folder, self.setup.model, self.setup.tokenizer, record, dict(weights))

@@ -11,9 +11,8 @@ from torch import Tensor, nn
 MOMENTUM, MIN_MATRIX_SIDE = 0.9, 32
 # Coefficients of the Newton-Schulz iteration, from Jordan et al. (2024).
 _LINEAR, _CUBIC, _QUINTIC, _ITERATIONS = 3.4445, -4.775, 2.0315, 5
-_ADAM_UPDATE_SIZE = (
-    0.2  # Muon's updates are scaled to this root mean square, so one learning rate serves both
-)
+# Muon's updates are scaled to this root mean square, so one learning rate serves both.
+_ADAM_UPDATE_SIZE = 0.2
 
 
 def orthogonalised(update: Tensor) -> Tensor:
@@ -23,9 +22,8 @@ def orthogonalised(update: Tensor) -> Tensor:
     update = update / (update.norm() + 1e-7)
     for _ in range(_ITERATIONS):
         square = update @ update.T
-        update = torch.addmm(
-            update, torch.addmm(square, square, square, beta=_CUBIC, alpha=_QUINTIC), update, beta=_LINEAR
-        )
+        polynomial = torch.addmm(square, square, square, beta=_CUBIC, alpha=_QUINTIC)
+        update = torch.addmm(update, polynomial, update, beta=_LINEAR)
     return update
 
 
@@ -57,9 +55,7 @@ class MuonAdamW(torch.optim.AdamW):
         for group in (group for group in self.param_groups if group["muon"]):
             for weight in (weight for weight in group["params"] if weight.grad is not None):
                 momentum = self.state[weight].setdefault("momentum", torch.zeros_like(weight))
-                self.state[weight].setdefault(
-                    "step", torch.zeros(())
-                )  # AdamW expects it when it loads a state
+                self.state[weight].setdefault("step", torch.zeros(()))  # AdamW expects it in a loaded state
                 update = orthogonalised(weight.grad.lerp(momentum.lerp_(weight.grad, 1 - MOMENTUM), MOMENTUM))
                 weight.mul_(1 - group["lr"] * group["weight_decay"])
                 weight.add_(update, alpha=-group["lr"] * _ADAM_UPDATE_SIZE * max(weight.shape) ** 0.5)

@@ -1,17 +1,13 @@
-"""A training run's settings: a YAML file, flags, or both."""
+"""A training run's settings, and their checks."""
 
-import difflib
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
-import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from pirhdy_hf.training.tasks.sampling import Sampling, TaskName
 from pirhdy_tokenization import PiRhDyError
-
-from ..data.label_table import read_text
-from ..data.sampling import Sampling, Task
+from pirhdy_tokenization.errors import unknown_setting
 
 # These may differ when a run is resumed; they do not enter the checkpoint's record either.
 _LOCAL = {
@@ -32,7 +28,7 @@ class Recipe(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 
-    task: Task
+    task: TaskName
     dataset: str
     output_dir: str
     dataset_revision: str | None = None
@@ -92,83 +88,17 @@ class Recipe(BaseModel):
             self.of(settings | (self.then or {}) | {"init_from": str(between)}),
         )
 
-    @classmethod
-    def from_arguments(cls, arguments: Sequence[str]) -> Self:
-        """An optional recipe file, then `--key value`, `--key=value` or `--section.key value`."""
-        flags = _flags(arguments)
-        file = flags.pop("recipe", None)
-        settings = read_settings(Path(file)) if file else {}
-        for key, value in flags.items():
-            _override(settings, key, value)
-            later = settings.get("then")
-            if isinstance(later, dict) and key.partition(".")[0] in later:  # a flag holds for both phases
-                _override(later, key, value)
-        return cls.of(settings, str(file or "the flags"))
-
     @property
     def repo_id(self) -> str | None:
-        return (
-            self.push_to_hub
-            if isinstance(self.push_to_hub, str)
-            else self.hub_model_id
-            if self.push_to_hub
-            else None
-        )
+        if isinstance(self.push_to_hub, str):
+            return self.push_to_hub
+        return self.hub_model_id if self.push_to_hub else None
 
     def essence(self) -> dict[str, Any]:
         """What decides the weights. Of a local path only the name is kept, since records are published."""
         settings = self.model_dump(exclude=_LOCAL, exclude_defaults=True)
         paths = {key: Path(settings[key]) for key in ("dataset", "init_from") if key in settings}
         return settings | {key: path.resolve().name for key, path in paths.items() if path.exists()}
-
-
-class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        keys = [key.value for key, _ in node.value]
-        if twice := [key for key in keys if keys.count(key) > 1]:
-            raise yaml.YAMLError(f"{twice[0]} is set twice")
-        return super().construct_mapping(node, deep)
-
-
-def read_settings(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise PiRhDyError(f"{path}: no such recipe file")
-    try:
-        settings = yaml.load(read_text(path), _Loader)
-    except yaml.YAMLError as error:
-        raise PiRhDyError(f"{path}: not a valid recipe ({' '.join(str(error).split())})") from None
-    if not isinstance(settings, dict):
-        raise PiRhDyError(f"{path}: a recipe is a YAML mapping of settings")
-    return settings
-
-
-def _override(settings: dict[str, Any], key: str, value: Any) -> None:
-    section, _, inner = key.partition(".")
-    if inner and not isinstance(settings.get(section) or {}, dict):
-        raise PiRhDyError(f"--{key}: {section} is not a section")
-    settings[section] = {**(settings.get(section) or {}), inner: value} if inner else value
-
-
-def _flags(arguments: Sequence[str]) -> dict[str, Any]:
-    flags: dict[str, Any] = {}
-    rest = list(arguments)
-    while rest:
-        word = rest.pop(0)
-        if not word.startswith("--"):
-            if "recipe" in flags:
-                raise PiRhDyError(f"{word}: expected a flag such as --max_steps 100")
-            flags["recipe"] = word
-            continue
-        key, given, value = word[2:].partition("=")
-        key = key.replace("-", "_")
-        if not given:
-            value = rest.pop(0) if rest and not rest[0].startswith("--") else "true"
-        literal = key.startswith("model.") or value.lower() in ("true", "false", "null")
-        try:
-            flags[key] = yaml.safe_load(value) if literal else value
-        except yaml.YAMLError:
-            raise PiRhDyError(f"--{key}: cannot read the value {value!r}") from None
-    return flags
 
 
 def _explain(error: Any) -> str:
@@ -178,6 +108,4 @@ def _explain(error: Any) -> str:
     if error["type"] != "extra_forbidden":
         return f"{key}: {error['msg'].lower()}, not {error['input']!r}"
     known = [*Recipe.model_fields, *(f"sampling.{name}" for name in Sampling.model_fields)]
-    return f"unknown setting {key!r}" + "".join(
-        f" (did you mean {c!r}?)" for c in difflib.get_close_matches(key, known, 1)
-    )
+    return unknown_setting(key, known)

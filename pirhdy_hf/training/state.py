@@ -9,9 +9,8 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import load_file, save_file
 
+from pirhdy_hf.hub.files import atomic_file, check_version
 from pirhdy_tokenization import PiRhDyError
-
-from ..files import atomic_file, check_version
 
 FORMAT_VERSION = 1
 STATE_FILE = Path("checkpoint", "state.safetensors")

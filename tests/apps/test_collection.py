@@ -9,7 +9,7 @@ from datasets import load_dataset
 from matplotlib.image import imread
 
 import midi
-from pirhdy_hf.apps.neighbours import groups, nearest
+from pirhdy_hf.collection.neighbours import groups, nearest
 
 
 @pytest.fixture
@@ -33,10 +33,8 @@ def test_an_index_is_a_data_set_and_updates_only_what_changed(pirhdy, folder, tm
         map(str, tmp_path.rglob("*.mid"))
     )
     best = pirhdy("search", other, index, "-k", 2, "--json").rows
-    assert (sorted(names(row["path"] for row in best)), best[1]["score"]) == (
-        ["Song 1.mid", "other.mid"],
-        pytest.approx(1, abs=1e-4),
-    )
+    assert sorted(names(row["path"] for row in best)) == ["Song 1.mid", "other.mid"]
+    assert best[1]["score"] == pytest.approx(1, abs=0.0001)
     for arguments in ((*command, "-m", "pirhdy-gm"), ("search", other, index, "-m", "pirhdy-gm")):
         assert "was made with the checkpoint pirhdy-song" in pirhdy(*arguments).err
     assert "--level phrase" in pirhdy("search", other, index, "--level", "phrase").err
@@ -46,7 +44,7 @@ def test_an_index_is_a_data_set_and_updates_only_what_changed(pirhdy, folder, tm
 def test_phrase_search_gives_bar_numbers_exactly_or_by_faiss(
     pirhdy, folder, tmp_path, monkeypatch, exact_bytes
 ):
-    monkeypatch.setattr("pirhdy_hf.apps.searching.EXACT_BYTES", exact_bytes)
+    monkeypatch.setattr("pirhdy_hf.collection.searching.EXACT_BYTES", exact_bytes)
     for inputs in (folder / "Artist 0", folder):
         pirhdy("index", inputs, "-o", tmp_path / "index", "--level", "phrase")
     assert len(list(tmp_path.glob("index/phrases-*.faiss"))) == (exact_bytes == 50_000)
@@ -87,7 +85,8 @@ def test_complete_finds_the_real_sequel_and_writes_it_in_the_query_s_key_and_tem
         midi.simple(opening[:count], opening[count:], extra=[(0, midi.tempo(84))])
     )
     best = pirhdy("complete", query, folder, "-o", tmp_path / "out.mid", "--json").rows[0]
-    assert (best["query_bar"], *names([best["path"]])) == (5, "Song 1.mid")
+    assert best["query_bar"] == 5
+    assert Path(best["path"]).name == "Song 1.mid"
     score, first = symusic.Score(tmp_path / "out.mid"), 4 * (best["bar"] - 1)
     written = [note.pitch % 12 for note in score.tracks[0].notes if note.time >= 32 * score.ticks_per_quarter]
     assert written == [pitch % 12 for at, length, pitch, _ in tune if first < at + length and at < first + 16]
@@ -107,7 +106,8 @@ def test_accompany_keeps_the_melody_and_the_metre_and_takes_an_index(pirhdy, fol
     ]
     score = symusic.Score(tmp_path / "out.mid")
     assert [note.pitch for note in score.tracks[0].notes] == [note[2] for note in tune]
-    assert (score.time_signatures[0].numerator, score.tracks[1].end() <= score.tracks[0].end()) == (3, True)
+    assert score.time_signatures[0].numerator == 3
+    assert score.tracks[1].end() <= score.tracks[0].end()
     assert pirhdy("accompany", query, folder, "-o", query).code == 2
 
 

@@ -71,7 +71,8 @@ def test_a_repeated_phrase_is_encoded_once(embedder):
     )
     vectors = embedder.encode(midi.simple(midi.scale(40)), "phrase")
     hook.remove()
-    assert (len(vectors), encoded) == (10, [1])
+    assert len(vectors) == 10
+    assert encoded == [1]
 
 
 def test_a_bad_file_does_not_end_a_batch_unless_asked(embedder, folder):
@@ -99,7 +100,9 @@ def test_the_three_formats_hold_the_same_rows(pirhdy, embedder, folder, tmp_path
 
 def test_embed_names_what_it_skipped_and_exits_with_3(pirhdy, folder, tmp_path):
     outcome = pirhdy("embed", folder, tmp_path / "gone.mid", "-o", tmp_path / "out.parquet", "--json")
-    assert (outcome.code, outcome.rows[0]["songs"], outcome.rows[0]["failed"]) == (3, 2, 2)
+    assert outcome.code == 3
+    assert outcome.rows[0]["songs"] == 2
+    assert outcome.rows[0]["failed"] == 2
     assert all(
         text in outcome.err for text in ("b.mid: not a MIDI", "gone.mid: no such file", "repaired", "ignored")
     )
@@ -114,11 +117,10 @@ def test_a_user_s_mistake_is_one_line_and_keeps_the_old_output(pirhdy, folder, t
         ((folder, "-o", output, "--device", "abacus"), "cannot be used"),
     ):
         outcome = pirhdy("embed", *arguments)
-        assert (outcome.code, message in outcome.err) == (1, True)
-    assert (output.read_text(), sorted(path.name for path in tmp_path.iterdir())) == (
-        "old",
-        ["in", "out.npz"],
-    )
+        assert outcome.code == 1
+        assert message in outcome.err
+    assert output.read_text() == "old"
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in", "out.npz"]
     assert pirhdy("embed", folder).code == 2
 
 
@@ -130,7 +132,9 @@ def test_ctrl_c_leaves_no_traceback_and_no_file(songs, tmp_path):
         time.sleep(2)
         os.killpg(process.pid, signal.SIGINT)
         errors = process.communicate(timeout=60)[1]
-    assert (process.returncode, "Traceback" in errors, list(tmp_path.iterdir())) == (130, False, [pipe])
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert list(tmp_path.iterdir()) == [pipe]
 
 
 def test_inspect(pirhdy, folder):
@@ -146,12 +150,10 @@ def test_inspect(pirhdy, folder):
         "melody_track": 2,
         "bars": 16,
     }
-    assert (outcome.code, first | facts, set(bad), "cut off" in cut["warnings"][0]) == (
-        3,
-        first,
-        {"path", "error"},
-        True,
-    )
+    assert outcome.code == 3
+    assert first | facts == first
+    assert set(bad) == {"path", "error"}
+    assert "cut off" in cut["warnings"][0]
     assert 'track 2 "Tune\\x1b[2J"' in pirhdy("inspect", folder / "a.mid").out
     assert pirhdy("inspect", folder / "a.mid", "--json", "--melody", 0).rows[0]["melody_track"] == 0
 

@@ -11,10 +11,10 @@ from huggingface_hub import DatasetCard
 
 import midi
 from pirhdy_hf import PiRhDyDatasetBuilder, PiRhDyError
-from pirhdy_hf.data import parts
+from pirhdy_hf.data.building import parts
 from pirhdy_hf.data.manifest import Manifest
 from pirhdy_hf.data.rows import phrase_from_row, song_from_row
-from pirhdy_hf.data.store import Store
+from pirhdy_hf.data.stored import StoredDataset
 
 
 def rows_of(folder, config="note_events"):
@@ -31,8 +31,9 @@ def splits_of(folder):
 
 def test_rows_hold_exactly_what_the_tokenizer_gives(dataset, songs, tokenizer):
     rows = rows_of(dataset)
-    assert (len(rows), {row["split"] for row in rows.values()}) == (45, {"train", "validation", "test"})
-    for row in [next(iter(rows.values())), *list(Store.open(dataset).table("train"))[-2:]]:
+    assert len(rows) == 45
+    assert {row["split"] for row in rows.values()} == {"train", "validation", "test"}
+    for row in [next(iter(rows.values())), *list(StoredDataset.open(dataset).table("train"))[-2:]]:
         assert song_from_row(row) == tokenizer.parse(songs.parent / row["path"])
 
 
@@ -43,7 +44,8 @@ def test_pair_configs_hold_the_songs_pairs_and_stream(dataset, songs, tokenizer)
     ).periods()[0]
     pair = load_dataset(str(dataset), "accompaniment_pairs", split="test")[0]
     melody, others = tokenizer.parse(songs.parent / pair["path"]).accompaniments()[0]
-    assert (phrase_from_row(pair["melody"]), phrase_from_row(pair["accompaniment"])) == (melody, others[0])
+    assert phrase_from_row(pair["melody"]) == melody
+    assert phrase_from_row(pair["accompaniment"]) == others[0]
 
 
 def test_the_folder_is_tidy_and_its_card_is_valid(dataset):
@@ -68,7 +70,8 @@ def test_the_report_gives_each_file_s_fate(pirhdy, tmp_path):
     for name, data in files.items():
         (tmp_path / name).write_bytes(data)
     outcome = pirhdy("build-dataset", tmp_path, "-o", tmp_path / "out", "--num-proc", 1)
-    assert (outcome.code, "bad.mid: not a MIDI file" in outcome.err) == (3, True)
+    assert outcome.code == 3
+    assert "bad.mid: not a MIDI file" in outcome.err
     lines = map(json.loads, (tmp_path / "out/pirhdy_report.jsonl").read_text().splitlines())
     assert {(line["path"].split("/")[1], line["status"]) for line in lines} == {
         ("good.mid", "read"),
@@ -113,7 +116,8 @@ def test_splits_keep_artists_and_copies_together_and_do_not_move(pirhdy, songs, 
     (tmp_path / cover).write_bytes(midi.song(number, 44, shift=-3, resolution=96))
     pirhdy("build-dataset", more, "-o", tmp_path / "out", "--num-proc", 1)
     after = splits_of(tmp_path / "out")
-    assert (before.items() <= after.items(), after[cover]) == (True, "train")
+    assert before.items() <= after.items()
+    assert after[cover] == "train"
 
 
 def test_without_artists_content_decides(pirhdy, tmp_path):
@@ -126,7 +130,8 @@ def test_without_artists_content_decides(pirhdy, tmp_path):
     assert [(row["split"], row["group"]) for row in rows[::2]] == [
         (row["split"], row["group"]) for row in rows[1::2]
     ]
-    assert (len({row["group"] for row in rows}), len({row["split"] for row in rows}) > 1) == (30, True)
+    assert len({row["group"] for row in rows}) == 30
+    assert len({row["split"] for row in rows}) > 1
 
 
 def test_a_rebuild_follows_changes_and_deletes_only_its_own_files(pirhdy, tmp_path):
@@ -138,16 +143,15 @@ def test_a_rebuild_follows_changes_and_deletes_only_its_own_files(pirhdy, tmp_pa
     source.write_bytes(midi.song(1, 8, shift=2))
     pirhdy("build-dataset", source, "-o", out, "--no-transpose")
     assert [(row["bars"], row["transpose"]) for row in rows_of(out).values()] == [(8, 0)]
-    assert (len(list(out.rglob("*.parquet"))), (out / "note_events/mine.txt").read_text()) == (1, "mine")
+    assert len(list(out.rglob("*.parquet"))) == 1
+    assert (out / "note_events/mine.txt").read_text() == "mine"
     assert next(out.glob("README-edited-*")).read_text().endswith("My notes.")
 
 
 def test_a_foreign_readme_and_useless_input_are_refused(pirhdy, songs, tmp_path):
     (tmp_path / "README.md").write_text("mine")
-    assert (pirhdy("build-dataset", songs, "-o", tmp_path).code, (tmp_path / "README.md").read_text()) == (
-        1,
-        "mine",
-    )
+    assert pirhdy("build-dataset", songs, "-o", tmp_path).code == 1
+    assert (tmp_path / "README.md").read_text() == "mine"
     assert "no readable song" in pirhdy("build-dataset", tmp_path / "README.md", "-o", tmp_path / "out").err
     assert "gone: no such file" in pirhdy("build-dataset", tmp_path / "gone", "-o", tmp_path / "out").err
 
@@ -165,13 +169,14 @@ def test_a_killed_build_looks_unfinished_and_resumes(pirhdy, tmp_path, monkeypat
     os.killpg(process.pid, 9)
     process.wait()
     with pytest.raises(PiRhDyError, match="not a finished data set"):
-        Store.open(out)
+        StoredDataset.open(out)
     with pytest.raises(FileNotFoundError):
         load_dataset(str(out))
     written, write = [], parts.write_part
     monkeypatch.setattr(parts, "write_part", lambda *arguments: written.append(write(*arguments)))
     assert pirhdy("build-dataset", source, "-o", out).code == 0
-    assert (done[0] not in written, sum(Manifest.of_folder(out).rows["note_events"].values())) == (True, 700)
+    assert done[0] not in written
+    assert sum(Manifest.of_folder(out).rows["note_events"].values()) == 700
 
 
 def test_the_builder_works_from_python_and_sees_changed_input(tmp_path):
@@ -195,4 +200,4 @@ def test_a_later_format_is_refused(dataset, tmp_path):
     copy = shutil.copytree(dataset, tmp_path / "copy") / "pirhdy_dataset.json"
     copy.write_text(json.dumps(json.loads(copy.read_text()) | {"format_version": 7}))
     with pytest.raises(PiRhDyError, match="format version 7"):
-        Store.open(copy.parent)
+        StoredDataset.open(copy.parent)

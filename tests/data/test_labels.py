@@ -4,7 +4,7 @@ import pytest
 
 from pirhdy_cards import dataset_card
 from pirhdy_hf import PiRhDyError
-from pirhdy_hf.data.labels import open_labels
+from pirhdy_hf.data.labels.sources import open_labels
 from pirhdy_hf.data.manifest import Manifest
 
 NAMES, MD5S = ["songs/Björk/a, b.mid", "songs/Y/c.mid", "songs/Z/c.mid"], ["1", "2", "3"]
@@ -74,8 +74,6 @@ def test_labels_stay_text_in_the_card(dataset):
         vars(Manifest.of_folder(dataset)) | {"labels": {"genre": [hostile]}, "credits": ["lakh", "genre_map"]}
     )
     assert not any(markup in card.text for markup in ("<script", "[a](", "49", "\n# title"))
-    assert ("Colin Raffel" in card.text, "Ferraro" in card.text, card.data.license) == (
-        True,
-        True,
-        "cc-by-4.0",
-    )
+    assert "Colin Raffel" in card.text
+    assert "Ferraro" in card.text
+    assert card.data.license == "cc-by-4.0"

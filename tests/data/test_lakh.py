@@ -9,7 +9,7 @@ import huggingface_hub
 import pytest
 
 import midi
-from pirhdy_hf.data import lakh
+from pirhdy_hf.data.building import lakh
 from pirhdy_hf.data.manifest import Manifest
 
 
@@ -37,17 +37,15 @@ def test_lakh_is_downloaded_checked_and_labelled(pirhdy, mirror, tmp_path, monke
     (tmp_path / "genres.cls").write_text("TRAAA0\tNew Age\nTRAAA2\tRock\n")
     command = ("build-dataset", "lakh:matched", "-o", tmp_path / "out", "--labels", tmp_path / "genres.cls")
     refused = pirhdy(*command)
-    assert (refused.code, "checksum mismatch" in refused.err, "fb80d01c" in refused.err) == (1, True, True), (
-        refused.err
-    )
+    assert refused.code == 1, refused.err
+    assert "checksum mismatch" in refused.err, refused.err
+    assert "fb80d01c" in refused.err, refused.err
     monkeypatch.setitem(lakh.ARCHIVES, "lakh:matched", mirror)
     assert pirhdy(*command).code == 0
     manifest = Manifest.of_folder(tmp_path / "out")
-    assert (manifest.labels, manifest.credits, manifest.counts["read"]) == (
-        {"genre": ["New Age", "Rock"]},
-        ["lakh", "msd"],
-        3,
-    )
+    assert manifest.labels == {"genre": ["New Age", "Rock"]}
+    assert manifest.credits == ["lakh", "msd"]
+    assert manifest.counts["read"] == 3
 
 
 def test_a_failed_download_is_explained(pirhdy, mirror, tmp_path):

@@ -6,9 +6,9 @@ from sklearn.metrics import average_precision_score, ndcg_score
 
 from pirhdy_eval import metrics
 from pirhdy_eval.baselines.melody2vec import maximum_matching, motif_dictionary
-from pirhdy_eval.ranking_protocol import PAPER_FORM, SAME_SONG_FORM, Pool
+from pirhdy_eval.tasks.ranking_protocol import PAPER_FORM, SAME_SONG_FORM, Pool
 from pirhdy_hf import PairFilters
-from pirhdy_hf.data.store import Store
+from pirhdy_hf.data.stored import StoredDataset
 
 
 def ranks(scores, relevant):
@@ -50,7 +50,7 @@ def test_the_bootstrap_draws_whole_songs():
 
 @pytest.mark.parametrize("task", ["completion", "accompaniment"])
 def test_the_questions_follow_the_protocol(dataset, task):
-    pool = Pool.of(Store.open(dataset).table("train"), task, PairFilters())
+    pool = Pool.of(StoredDataset.open(dataset).table("train"), task, PairFilters())
     forms, content, true = pool.questions(0), pool.phrases.identities(), set(map(tuple, pool.pairs.tolist()))
     for form, size in ((PAPER_FORM, 50), (SAME_SONG_FORM, 10)):
         asked = forms[form]

@@ -7,7 +7,7 @@ import pytest
 
 import midi
 import tiny
-from pirhdy_eval import ablation
+from pirhdy_eval.tasks import ablation
 from pirhdy_hf import PiRhDyTokenizer
 from pirhdy_hf.data.naming import artist_key, split_of
 
@@ -43,12 +43,11 @@ def test_ranking_with_baselines_and_a_borrowed_encoder(
         tmp_path / "r.json",
     )
     scores = figures(outcome, "model", "MAP", form="50 candidates")
-    assert (len(scores), "small, frozen, new head" in scores) == (4 + baselines, True)
+    assert len(scores) == 4 + baselines
+    assert "small, frozen, new head" in scores
     assert scores[shipped] > scores["chance"]
-    assert (json.loads((tmp_path / "r.json").read_text()), (tmp_path / "p.svg").exists()) == (
-        outcome.rows[0],
-        True,
-    )
+    assert json.loads((tmp_path / "r.json").read_text()) == outcome.rows[0]
+    assert (tmp_path / "p.svg").exists()
     assert figures(pirhdy_eval(*command), "model", "MAP", form="50 candidates").items() <= scores.items()
 
 
@@ -68,7 +67,8 @@ def test_search_takes_checkpoints_and_anybody_s_vectors(pirhdy_eval, dataset, so
         "--json",
     )
     scores = figures(outcome, "embedder", "MRR")
-    assert (scores["pirhdy-song"], scores["constant"]) == (1, pytest.approx(1 / 44))
+    assert scores["pirhdy-song"] == 1
+    assert scores["constant"] == pytest.approx(1 / 44)
     assert (
         figures(pirhdy_eval("dedupe", "-d", dataset, "--split", "train", "--json"), "threshold", "recall")[
             "0.5"
@@ -81,11 +81,9 @@ def test_genre_beats_the_majority_in_both_kinds_of_fold(pirhdy_eval, dataset, sm
     outcome = pirhdy_eval("genre", "-d", dataset, "-m", small, "--baseline-steps", 1, "--json")
     for folds in ("file", "artist"):
         scores = figures(outcome, "model", "macro AUC", folds=folds)
-        assert (scores["majority"], scores["logistic regression"] > 0.6, "tonnetz CNN" in scores) == (
-            0.5,
-            True,
-            True,
-        )
+        assert scores["majority"] == 0.5
+        assert scores["logistic regression"] > 0.6
+        assert "tonnetz CNN" in scores
 
 
 def test_the_paper_s_tables_and_the_pretraining_study(pirhdy_eval, dataset, monkeypatch):
@@ -125,15 +123,13 @@ def test_finders_are_fitted_on_training_artists_and_judged_on_others(pirhdy_eval
     tokenizer.save_pretrained(tmp_path / "own")
     outcome = pirhdy_eval("melody", tmp_path / "set", "-m", tmp_path / "own", "--json", "--num-proc", 1)
     unseen = sum(split_of(artist_key(f"Artist {number}")) == "test" for number in range(40))
-    assert (
-        figures(outcome, "method", "right")["the finder"],
-        figures(outcome, "method", "songs")["chance"],
-    ) == (1, unseen)
+    assert figures(outcome, "method", "right")["the finder"] == 1
+    assert figures(outcome, "method", "songs")["chance"] == unseen
 
 
 def test_the_benchmarks_run(pirhdy_eval, songs, small, monkeypatch):
     for name, value in {"WARM_UP_STEPS": 0, "TIMED_STEPS": 1, "LARGEST_LAKH_NOTES": 800}.items():
-        monkeypatch.setattr(f"pirhdy_eval.speed.{name}", value)
+        monkeypatch.setattr(f"pirhdy_eval.speed.benchmarks.{name}", value)
     outcome = pirhdy_eval("speed", songs, "--files", 3, "--index-songs", 100, "-m", small, "--json")
     assert {"MidiTok REMI", "embedding whole songs with small"} <= figures(outcome, "what", "value").keys()
     assert min(figures(outcome, "unit", "value").values()) > 0

@@ -6,10 +6,10 @@ from transformers import AutoConfig, AutoFeatureExtractor, AutoModel, AutoTokeni
 
 import midi
 import tiny
-from pirhdy_eval.ablation import VARIANTS, variant_settings
+from pirhdy_eval.tasks.ablation import VARIANTS, variant_settings
 from pirhdy_hf import PiRhDyCollator, PiRhDyConfig, PiRhDyError, PiRhDyModel, PiRhDyTokenizer
-from pirhdy_hf.modules.gru import BiGRU
-from pirhdy_hf.modules.ragged import Rows
+from pirhdy_hf.models.pirhdy.layers.gru import BiGRU
+from pirhdy_hf.models.pirhdy.layers.ragged import Rows
 
 
 @pytest.fixture(scope="module")

@@ -7,11 +7,11 @@ import torch
 import midi
 import tiny
 from pirhdy_hf import PiRhDyCollator, PiRhDyForPreTraining
-from pirhdy_hf.configuration_pirhdy import PAPER_FEATURES
-from pirhdy_hf.data.windows import CANDIDATE, HARMONIC, MELODIC, draw_windows
-from pirhdy_hf.modules.token_network import NoteEvents, sinusoids
-from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.vocabulary import (
+from pirhdy_hf.models.pirhdy.configuration_pirhdy import PAPER_FEATURES
+from pirhdy_hf.models.pirhdy.layers.token_network import NoteEvents, sinusoids
+from pirhdy_hf.models.pirhdy.modeling_pretraining import CENTRE, HARMONIC, MELODIC
+from pirhdy_hf.training.tasks.pretrain import draw_windows
+from pirhdy_tokenization.features.vocabulary import (
     HOLD,
     OFF,
     ON,
@@ -20,6 +20,7 @@ from pirhdy_tokenization.vocabulary import (
     chroma_masks,
     count_chords,
 )
+from pirhdy_tokenization.parser import Parser
 
 parse = Parser(melody=0, transpose=False).parse
 CHORDS = count_chords([])
@@ -48,7 +49,7 @@ def around(data, centre, **options):
 def test_the_paper_s_example_of_a_centre_and_its_contexts():
     tune = [(beat, 1, pitch, 60) for beat, pitch in enumerate([60, 62, 69, 67, 64])]
     windows = around(midi.simple(tune, [(2, 1, pitch, 60) for pitch in (62, 65, 71)]), 2, window=1)
-    assert described(windows, CANDIDATE)[0] == (0, A, 4, MF, ON)
+    assert described(windows, CENTRE)[0] == (0, A, 4, MF, ON)
     assert described(windows, MELODIC) == [(-8, D, 4, MF, ON), (8, G, 4, MF, ON)]
     assert described(windows, HARMONIC) == [(0, D | F | B, 4, MF, ON)]
 
@@ -66,7 +67,7 @@ def test_the_four_negatives_differ_in_one_to_four_features_and_their_labels_say_
     phrases = parse(midi.song(1)).phrases
     centres = np.flatnonzero(phrases.events.struck)
     windows = draw_windows(phrases, centres, np.random.default_rng(0), chroma_masks(CHORDS), by_frequency)
-    candidates = np.array(described(windows, CANDIDATE)).reshape(len(centres), 5, 5)[..., 1:]
+    candidates = np.array(described(windows, CENTRE)).reshape(len(centres), 5, 5)[..., 1:]
     candidates[..., 0] = chroma_ids(CHORDS)[candidates[..., 0]]
     assert (windows.labels.sum(axis=2) == [4, 3, 2, 1, 0]).all()
     assert np.array_equal(windows.labels, candidates == candidates[:, :1])

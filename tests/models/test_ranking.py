@@ -5,8 +5,8 @@ import torch
 
 import midi
 import tiny
-from pirhdy_hf.modules.losses import Side, binary_pair_loss, contrastive_pair_loss
-from pirhdy_hf.modules.scorers import DotScorer
+from pirhdy_hf.models.pirhdy.scoring.losses import PairSide, binary_pair_loss, contrastive_pair_loss
+from pirhdy_hf.models.pirhdy.scoring.scorers import DotScorer
 
 SCORER = DotScorer(tiny.model().config)
 # Queries are unit vectors, so SCORES[q][c] is the score of a pair. The diagonal holds the true pairs.
@@ -15,7 +15,7 @@ SCORES = torch.tensor([[2.0, 1.0, 0.0], [1.0, 2.0, 0.0], [0.0, 0.0, 2.0]])
 
 def loss(objective, songs=(0, 1, 2), contents=(0, 1, 2), same_song_weight=0.0, labels=(1, 1, 1)):
     rows, songs = torch.arange(3), torch.tensor(songs)
-    sides = Side(torch.eye(3), songs, rows, rows), Side(SCORES.T, songs, torch.tensor(contents), rows)
+    sides = PairSide(torch.eye(3), songs, rows, rows), PairSide(SCORES.T, songs, torch.tensor(contents), rows)
     return float(objective(SCORER, *sides, torch.tensor(labels), same_song_weight))
 
 
@@ -56,7 +56,8 @@ def test_score_encodes_each_phrase_once_and_agrees_with_forward(tokenizer, task,
     table = model.score(
         tokenizer(phrases[:3], return_tensors="pt"), tokenizer(phrases[3:], return_tensors="pt")
     )
-    assert (table.shape, sum(encoded)) == ((3, 4), 7)
+    assert table.shape == (3, 4)
+    assert sum(encoded) == 7
     output = model(
         **tokenizer([phrases[0], phrases[4], phrases[2], phrases[6]], return_tensors="pt"),
         labels=torch.ones(2),

@@ -7,7 +7,9 @@ import torch
 import midi
 import tiny
 from pirhdy_hf import PiRhDyCollator, PiRhDyTokenizer
-from pirhdy_hf.modules import counterpoint, losses, scorers
+from pirhdy_hf.models.pirhdy.modeling_pirhdy import encode_phrases
+from pirhdy_hf.models.pirhdy.modeling_ranking import embed_phrases, scorer_of
+from pirhdy_hf.models.pirhdy.scoring import counterpoint, losses, scorers
 
 E, G, C_MAJOR = 1 << 4, 1 << 7, 1 | 1 << 4 | 1 << 7
 
@@ -21,7 +23,7 @@ def roll(tokenizer):
         names = "time", "duration", "chroma", "struck", "velocity", "octave"
         columns = torch.tensor([[*event, 4] for event in events]).T.numpy()
         phrase = replace(blank, events=replace(blank.events, **dict(zip(names, columns, strict=True))))
-        return counterpoint.roll(tiny.model()._encode_phrases(tokenizer([phrase], return_tensors="pt")))
+        return counterpoint.roll(encode_phrases(tiny.model(), tokenizer([phrase], return_tensors="pt")))
 
     return of
 
@@ -34,7 +36,8 @@ def test_moments_hold_the_intervals_over_the_melody_while_both_sound(roll):
     tune, chord = roll((0, 8, E, E, 80), (8, 4, G, G, 80)), roll((0, 16, C_MAJOR, C_MAJOR, 60))
     sounding, struck, _ = counterpoint.moments(tune, chord)[0].chunk(3, 1)
     assert [marked(place) for place in sounding[:7]] == [[0, 3, 8]] * 4 + [[0, 5, 9]] * 2 + [[]]
-    assert (marked(struck.sum(1)), marked(struck[0])) == ([0], [0, 3, 8])
+    assert marked(struck.sum(1)) == [0]
+    assert marked(struck[0]) == [0, 3, 8]
     assert not sounding[7:].any()
 
 
@@ -73,21 +76,25 @@ def test_a_score_depends_on_its_pair_alone(monkeypatch, scorer, view):
 def test_half_precision_does_not_round_the_notes(tokenizer):
     model = tiny.model(tiny.HEADS["accompaniment"], scorer="staged")
     inputs = tokenizer(list(tokenizer.parse(midi.song(1)).phrases)[:8], return_tensors="pt")
-    exact, notes = model.score(inputs, inputs), model._embed(inputs, 1)[:, -counterpoint.ROLL_SIZE :]
+    exact, notes = model.score(inputs, inputs), embed_phrases(model, inputs, 1)[:, -counterpoint.ROLL_SIZE :]
     with torch.autocast("cpu", torch.bfloat16):
         torch.testing.assert_close(model.score(inputs, inputs), exact, atol=0.3, rtol=0.05)
-    assert model.bfloat16()._embed(inputs, 1)[:, -counterpoint.ROLL_SIZE :].equal(notes)
+    assert embed_phrases(model.bfloat16(), inputs, 1)[:, -counterpoint.ROLL_SIZE :].equal(notes)
     torch.testing.assert_close(model.score(inputs, inputs), exact, atol=0.3, rtol=0.05)
 
 
 @torch.no_grad()
 def test_sampled_rivals_estimate_the_softmax_over_the_whole_batch(tokenizer, monkeypatch):
     model = tiny.model(tiny.HEADS["accompaniment"], scorer="staged", same_song_weight=0.0)
-    model._scorer.comparer.output[-1].weight.mul_(10)
+    scorer_of(model).comparer.output[-1].weight.mul_(10)
     pairs = [tokenizer.parse(midi.song(seed)).accompaniments()[0] for seed in range(6)]
     queries, candidates = [query for query, _ in pairs], [partners[0] for _, partners in pairs]
     sides = [tokenizer(side, return_tensors="pt") for side in (queries, candidates)]
-    first = model._scorer.first_stage(model._embed(sides[0], 0), model._embed(sides[1], 1)).sum(2)
+    first = (
+        scorer_of(model)
+        .first_stage(embed_phrases(model, sides[0], 0), embed_phrases(model, sides[1], 1))
+        .sum(2)
+    )
     by_row, by_column, final = (
         torch.nn.functional.cross_entropy(table, torch.arange(6))
         for table in (first, first.T, model.score(*sides))

@@ -9,17 +9,18 @@ import torch
 
 import midi
 import tiny
-from pirhdy_eval import rankers
-from pirhdy_eval.ranking import measure
-from pirhdy_eval.ranking_protocol import Pool
+from pirhdy_eval.tasks import rankers
+from pirhdy_eval.tasks.ranking import measure
+from pirhdy_eval.tasks.ranking_protocol import Pool
 from pirhdy_hf import PairFilters, PiRhDyCollator, PiRhDyEmbedder, PiRhDyTokenizer, checkpoint_path
-from pirhdy_hf.data.augment import another_view
 from pirhdy_hf.data.rows import song_row
-from pirhdy_hf.loading import SHIPPED_FOLDER, shipped_names
-from pirhdy_hf.record import Record
+from pirhdy_hf.hub.loading import SHIPPED_FOLDER, shipped_names
+from pirhdy_hf.hub.record import Record
+from pirhdy_hf.models.pirhdy.tokenization_pirhdy import parser_of
+from pirhdy_hf.training.tasks.augment import another_view
 from pirhdy_tokenization import Song
-from pirhdy_tokenization.parallel import map_sources
-from pirhdy_tokenization.sources import iter_sources
+from pirhdy_tokenization.sources.walk import iter_sources
+from pirhdy_tokenization.sources.workers import map_sources
 
 STORED = Path(__file__).with_name("shipped_outputs.json")
 
@@ -52,10 +53,8 @@ def test_stored_outputs(name):
 
 def test_all_six_are_there_small_and_load_as_float32():
     assert set(json.loads(STORED.read_text())) == set(shipped_names())
-    assert (len(shipped_names()), sum(path.stat().st_size for path in SHIPPED_FOLDER.rglob("*")) < 25e6) == (
-        6,
-        True,
-    )
+    assert len(shipped_names()) == 6
+    assert sum(path.stat().st_size for path in SHIPPED_FOLDER.rglob("*")) < 25000000.0
     assert {weight.dtype for name in shipped_names() for weight in load(name)[1].parameters()} == {
         torch.float32
     }
@@ -65,7 +64,7 @@ def test_all_six_are_there_small_and_load_as_float32():
 def sample(real_data, tokenizer):
     """Most of these songs were trained on: the floors guard against broken weights, and measure nothing."""
     results = map_sources(
-        tokenizer._parser.parse_source, iter_sources([real_data / "clean_midi-sample.tar.gz"]), 0
+        parser_of(tokenizer).parse_source, iter_sources([real_data / "clean_midi-sample.tar.gz"]), 0
     )
     return {source.md5(): song for source, song in results if isinstance(song, Song)}
 

@@ -7,9 +7,17 @@ from hypothesis import strategies as st
 
 import midi
 from pirhdy_tokenization import PairFilters
+from pirhdy_tokenization.features.tokens import onset_tokens, run_tokens
+from pirhdy_tokenization.features.vocabulary import (
+    HOLD,
+    OFF,
+    ON,
+    REST,
+    VELOCITY_CLASS,
+    chroma_ids,
+    count_chords,
+)
 from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.tokens import onset_tokens, run_tokens
-from pirhdy_tokenization.vocabulary import HOLD, OFF, ON, REST, VELOCITY_CLASS, chroma_ids, count_chords
 
 parse = Parser(melody=0, transpose=False).parse
 C, D, E, G = (1 << pitch_class for pitch_class in (0, 2, 4, 7))
@@ -37,7 +45,9 @@ def test_a_track_is_split_by_octave_into_chords():
 
 def test_the_melody_track_s_lower_notes_join_the_accompaniment():
     melody, rest = parse(midi.simple([(0, 1, 67), (0, 1, 64), (0, 1, 60)])).phrases
-    assert (listed(melody, "chroma"), listed(rest, "chroma"), rest.is_melody) == ([(G,)], [(C | E,)], False)
+    assert listed(melody, "chroma") == [(G,)]
+    assert listed(rest, "chroma") == [(C | E,)]
+    assert not rest.is_melody
 
 
 def test_triplets_loose_playing_and_tiny_notes_land_on_the_grid():
@@ -77,7 +87,8 @@ def test_a_note_across_a_border_goes_on_as_a_hold():
 )
 def test_a_phrase_is_four_bars_of_any_metre(numerator, denominator, steps):
     data = midi.simple(midi.scale(steps // 16), extra=[(0, midi.metre(numerator, denominator))])
-    assert (places(data), parse(data).bars) == ([(0, 1, steps), (1, 5, steps)], 8)
+    assert places(data) == [(0, 1, steps), (1, 5, steps)]
+    assert parse(data).bars == 8
 
 
 def test_metre_changes_inside_a_phrase():
@@ -99,7 +110,9 @@ def test_tempo_changes_move_no_note():
     plain, changing = (
         parse(midi.simple(midi.scale(4), extra=e)) for e in ([], [(0, midi.tempo(50)), (3, midi.tempo(200))])
     )
-    assert (plain.phrases.events == changing.phrases.events, plain.tempo, changing.tempo) == (True, 120, 200)
+    assert plain.phrases.events == changing.phrases.events
+    assert plain.tempo == 120
+    assert changing.tempo == 200
 
 
 def test_the_paper_s_filters_choose_pairs():

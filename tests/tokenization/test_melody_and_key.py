@@ -2,9 +2,9 @@ import pytest
 
 import midi
 from pirhdy_tokenization import MidiError
-from pirhdy_tokenization.decode import to_score
-from pirhdy_tokenization.melody import is_melody_name
 from pirhdy_tokenization.parser import Parser
+from pirhdy_tokenization.steps.melody import is_melody_name
+from pirhdy_tokenization.steps.rejoin import to_score
 
 TUNE, CHORDS, BASS = midi.parts(3)
 HIGH_PAD = [(4 * bar, 4, 96, 50) for bar in range(16)]
@@ -15,7 +15,8 @@ def melody_track(rule="auto", names=()):
 
 
 def test_the_finder_sees_through_a_high_pad_and_the_paper_s_rule_does_not():
-    assert (melody_track(), melody_track("highest")) == (2, 1)
+    assert melody_track() == 2
+    assert melody_track("highest") == 1
 
 
 def test_a_clear_name_wins():
@@ -36,7 +37,8 @@ def test_other_names(name):
 
 
 def test_a_track_by_index_or_name():
-    assert (melody_track(0), melody_track("bass", names=[None, None, None, b"Bass"])) == (0, 3)
+    assert melody_track(0) == 0
+    assert melody_track("bass", names=[None, None, None, b"Bass"]) == 3
     with pytest.raises(MidiError, match=r"no pitched track 'Oboe'.*3 'Bass'"):
         melody_track("Oboe", names=[None, None, None, b"Bass"])
 
@@ -54,17 +56,21 @@ def test_a_pianist_s_left_hand_is_not_melody():
 )
 def test_the_notes_give_the_key_whatever_the_signature_says(shift, key, transpose):
     song = Parser().parse(midi.simple(*midi.parts(3, shift=shift), extra=[(0, midi.meta(0x59, b"\4\0"))]))
-    assert (song.key, song.transpose) == (f"{key} major", transpose)
+    assert song.key == f"{key} major"
+    assert song.transpose == transpose
 
 
 def test_a_minor_key():
     chords = [(57, 60, 64), (50, 53, 57), (52, 56, 59), (57, 60, 64)] * 2
     notes = [(4 * bar, 4, pitch + 2) for bar, chord in enumerate(chords) for pitch in (*chord, chord[0] - 12)]
     song = Parser().parse(midi.simple(notes))
-    assert (song.key, song.transpose) == ("B minor", -2)
+    assert song.key == "B minor"
+    assert song.transpose == -2
 
 
 def test_transposing_can_be_turned_off():
     song = Parser(transpose=False).parse(midi.song(3, shift=3))
-    assert (song.key, song.transpose, song.octave_shift) == ("Eb major", 0, 0)
+    assert song.key == "Eb major"
+    assert song.transpose == 0
+    assert song.octave_shift == 0
     assert song.melody()[0].events.chroma[0] == 1 << (TUNE[0][2] + 3) % 12

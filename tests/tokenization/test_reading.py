@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 import midi
 from pirhdy_tokenization import LimitError, MidiError, NoNotesError, NotMidiError, errors
-from pirhdy_tokenization.container import open_container
+from pirhdy_tokenization.midi.container import open_container
+from pirhdy_tokenization.midi.read import read_bytes
+from pirhdy_tokenization.midi.repair import read_leniently
 from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.read import read_bytes
-from pirhdy_tokenization.repair import read_leniently
 
 parse = Parser().parse
 SONG = midi.song(1)
@@ -87,7 +87,7 @@ def test_both_readers_agree_on_notes_and_track_numbers(seed):
 
 
 def test_a_sound_file_never_meets_the_slow_reader(monkeypatch):
-    monkeypatch.setattr("pirhdy_tokenization.read.read_leniently", None)
+    monkeypatch.setattr("pirhdy_tokenization.midi.read.read_leniently", None)
     assert parse(SONG).warnings == parse(midi.smf(SCALE + midi.END)).warnings == ()
 
 
@@ -203,4 +203,6 @@ def test_enormous_ticks_cost_no_memory():
     song = parse(midi.smf(far * 20 + midi.END, division=1))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (song.notes, song.bars > 10**9, peak < 5 * 2**20) == (20, True, True)
+    assert song.notes == 20
+    assert song.bars > 10**9
+    assert peak < 5 * 2**20

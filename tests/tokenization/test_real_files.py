@@ -1,8 +1,8 @@
 from pirhdy_tokenization import MidiError, NoNotesError, NotMidiError, Song
-from pirhdy_tokenization.parallel import map_sources
+from pirhdy_tokenization.midi.read import read_bytes
 from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.read import read_bytes
-from pirhdy_tokenization.sources import iter_sources
+from pirhdy_tokenization.sources.walk import iter_sources
+from pirhdy_tokenization.sources.workers import map_sources
 
 SCALE = [60, 62, 64, 65, 67, 69, 71, 72]
 

@@ -8,8 +8,9 @@ import pytest
 
 import midi
 from pirhdy_tokenization import LimitError, MidiError
-from pirhdy_tokenization.parallel import map_sources
-from pirhdy_tokenization.sources import Source, StrayFileError, iter_sources
+from pirhdy_tokenization.sources.files import Source, StrayFileError
+from pirhdy_tokenization.sources.walk import iter_sources
+from pirhdy_tokenization.sources.workers import map_sources
 
 FILES = {"set/.38 Band/a.MID": midi.song(1), "set/b.dat": midi.song(2), "set/notes.txt": b"hello"}
 
@@ -52,7 +53,7 @@ def test_a_cut_off_archive_gives_its_first_members_and_an_error(tmp_path):
 
 
 def test_limits_on_members(tmp_path, monkeypatch):
-    monkeypatch.setattr("pirhdy_tokenization.sources.MAX_ARCHIVE_MEMBERS", 2)
+    monkeypatch.setattr("pirhdy_tokenization.sources.archives.MAX_ARCHIVE_MEMBERS", 2)
     path = tar(tmp_path / "big.tar.gz", {"huge.mid": bytes(2**24 + 1), "a.mid": b"a", "b.mid": b"b"})
     assert [type(source.data) for source in iter_sources([path])] == [LimitError, bytes, LimitError]
 
@@ -74,4 +75,5 @@ def test_a_crash_or_a_surprise_costs_only_its_own_file():
     assert [result for result in results if not isinstance(result, MidiError)] == [
         n + 1 for n in range(100) if n not in (7, 30)
     ]
-    assert ("crashed" in results[30].cause, "ZeroDivisionError" in results[7].cause) == (True, True)
+    assert "crashed" in results[30].cause
+    assert "ZeroDivisionError" in results[7].cause

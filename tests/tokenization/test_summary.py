@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import midi
-from pirhdy_hf.song_inputs import SongInputs
-from pirhdy_tokenization.harmony import FIRST_TRIAD, chord_line
-from pirhdy_tokenization.summary import SUMMARY_SIZE
+from pirhdy_tokenization.features.harmony import FIRST_TRIAD, chord_line
+from pirhdy_tokenization.features.song_inputs import SongInputs
+from pirhdy_tokenization.features.summary import SUMMARY_SIZE
 
 
 def test_the_chord_line_has_a_triad_for_each_half_bar(tokenizer):
@@ -18,4 +18,5 @@ def test_the_chord_line_has_a_triad_for_each_half_bar(tokenizer):
 @pytest.mark.parametrize("data", [midi.simple([(0, 0.1, 60)]), midi.song(1)], ids=["one note", "a song"])
 def test_any_song_has_a_finite_summary_of_one_size(tokenizer, data):
     summary = SongInputs.of(tokenizer.parse(data)).summary
-    assert (summary.shape, np.isfinite(summary).all()) == ((SUMMARY_SIZE,), True)
+    assert summary.shape == (SUMMARY_SIZE,)
+    assert np.isfinite(summary).all()

@@ -58,7 +58,8 @@ def test_saving_keeps_settings_chords_and_finders(tokenizer, tmp_path):
     )
     own.save_pretrained(tmp_path)
     loaded = PiRhDyTokenizer.from_pretrained(tmp_path)
-    assert (loaded.to_dict(), loaded.vocab_size) == (own.to_dict(), 19)
+    assert loaded.to_dict() == own.to_dict()
+    assert loaded.vocab_size == 19
     assert same(loaded(SONG), own(SONG))
     assert PiRhDyTokenizer.from_pretrained(tmp_path, melody=2).parse(SONG).melody_track == 2
 
@@ -83,7 +84,8 @@ def test_decoding_gives_back_the_notes_in_their_own_key(tokenizer, seed, shift):
     data = midi.simple(*midi.parts(seed, shift=shift), extra=[(0, midi.tempo(90)), (8, midi.metre(3, 4))])
     score = symusic.Score.from_midi(tokenizer.decode(tokenizer.parse(data)).dumps_midi())
     assert midi.notes_of(score) == midi.notes_of(symusic.Score.from_midi(data))
-    assert (round(score.tempos[0].qpm), [s.numerator for s in score.time_signatures]) == (90, [4, 3])
+    assert round(score.tempos[0].qpm) == 90
+    assert [s.numerator for s in score.time_signatures] == [4, 3]
     assert tokenizer.parse(score).phrases.events == tokenizer.parse(data).phrases.events
 
 

@@ -90,21 +90,22 @@ def test_a_push_holds_model_tokenizer_and_card_and_no_training_state(hub):
         == hub.repos["models", "org/pirhdy-gm"].files().keys()
     )
     card = ModelCard(hub.repos["models", "org/pirhdy-gm"].files()["README.md"].decode())
-    assert ('from_pretrained("org/pirhdy-gm")' in card.text, card.data.eval_results[0].metric_name) == (
-        True,
-        "MAP",
-    )
+    assert 'from_pretrained("org/pirhdy-gm")' in card.text
+    assert card.data.eval_results[0].metric_name == "MAP"
     assert b"PiRhDyForMelodyCompletion" in hub.repos["models", "org/by-hand"].files()["README.md"]
 
 
 def test_private_repos_and_branches(hub):
     secret = hub.repos["models", "org/secret"]
-    assert (secret.private, secret.files(), "config.json" in secret.files("v2")) == (True, {}, True)
+    assert secret.private
+    assert secret.files() == {}
+    assert "config.json" in secret.files("v2")
     assert "exists and is public" in hub.messages
 
 
 def test_a_failed_push_loses_nothing(hub):
-    assert ("org/refusing: the push failed" in hub.messages, "Traceback" in hub.messages) == (True, False)
+    assert "org/refusing: the push failed" in hub.messages
+    assert "Traceback" not in hub.messages
     assert PiRhDyEmbedder.from_pretrained(hub.folder / "kept").encode(midi.song(1)).shape == (32,)
 
 
@@ -127,9 +128,7 @@ AutoModel.from_pretrained("org/pirhdy-gm", trust_remote_code=True).save_pretrain
 print(json.dumps([sum(map(len, rows.values())), first["second"]["bar"], found]))
 """
     (count, bar, vector), _ = hub.run(program, "remote")
-    assert (count, bar, [path.name for path in (hub.folder / "again").glob("*.py")]) == (
-        45,
-        5,
-        ["pirhdy_remote.py"],
-    )
+    assert count == 45
+    assert bar == 5
+    assert [path.name for path in (hub.folder / "again").glob("*.py")] == ["pirhdy_remote.py"]
     np.testing.assert_allclose(vector, expected("pirhdy-gm"), atol=1e-4)

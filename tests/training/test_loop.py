@@ -9,12 +9,12 @@ from transformers import Trainer, TrainingArguments
 
 import tiny
 from pirhdy_hf import PiRhDyCollator, PiRhDyError, PiRhDyModel, PiRhDyTokenizer
-from pirhdy_hf.record import Record
+from pirhdy_hf.hub.record import Record
 from pirhdy_hf.training import loop
-from pirhdy_hf.training.job import Job
-from pirhdy_hf.training.launch import new_job
 from pirhdy_hf.training.recipe import Recipe
+from pirhdy_hf.training.setups.choice import new_setup
 from pirhdy_hf.training.state import STATE_FILE, read_progress
+from pirhdy_hf.training.tasks.pretrain import PretrainTask
 
 
 def weights(folder):
@@ -24,14 +24,15 @@ def weights(folder):
 @pytest.mark.parametrize("task", tiny.HEADS)
 def test_each_task_learns_and_leaves_a_whole_checkpoint(dataset, tmp_path, task):
     settings = {"max_steps": 25, "keep_best": False, "learning_rate": 0.01}
-    job = new_job(Recipe.of(tiny.recipe(task, dataset, tmp_path, **settings)))
-    batches = job.held_out("train")
+    setup = new_setup(Recipe.of(tiny.recipe(task, dataset, tmp_path, **settings)))
+    batches = setup.held_out("train")
     model = tiny.HEADS[task].from_pretrained(tiny.trained(task, dataset, tmp_path, **settings))
-    assert loop.mean_loss(model, batches, "cpu") < 0.9 * loop.mean_loss(job.model, batches, "cpu")
+    assert loop.mean_loss(model, batches, "cpu") < 0.9 * loop.mean_loss(setup.model, batches, "cpu")
     assert (
-        PiRhDyTokenizer.from_pretrained(tmp_path).chords == job.tokenizer.chords != PiRhDyTokenizer().chords
+        PiRhDyTokenizer.from_pretrained(tmp_path).chords == setup.tokenizer.chords != PiRhDyTokenizer().chords
     )
-    assert (Record.read(tmp_path).steps, str(dataset) in (tmp_path / "README.md").read_text()) == (25, False)
+    assert Record.read(tmp_path).steps == 25
+    assert str(dataset) not in (tmp_path / "README.md").read_text()
 
 
 @pytest.mark.parametrize(
@@ -68,10 +69,8 @@ def test_a_frozen_genre_run_keeps_the_encoder_and_names_its_labels(dataset, tmp_
     )
     torch.testing.assert_close({name: weights(out)[name] for name in weights(start)}, weights(start))
     config = tiny.HEADS["genre"].from_pretrained(out).config
-    assert (list(config.id2label.values()), config.problem_type) == (
-        ["loud", "rare", "soft"],
-        "multi_label_classification",
-    )
+    assert list(config.id2label.values()) == ["loud", "rare", "soft"]
+    assert config.problem_type == "multi_label_classification"
 
 
 def test_accumulation_equals_the_larger_batch(dataset, tmp_path):
@@ -83,10 +82,10 @@ def test_accumulation_equals_the_larger_batch(dataset, tmp_path):
 
 
 def test_a_stream_gives_the_same_batches_after_a_restart(dataset, tmp_path):
-    job = Job(Recipe.of(tiny.recipe("completion", dataset, tmp_path, streaming=True, batch_size=20)))
-    batches = job.batches()
+    setup = new_setup(Recipe.of(tiny.recipe("completion", dataset, tmp_path, streaming=True, batch_size=20)))
+    batches = setup.batches()
     third = [next(batches) for _ in range(3)][-1]
-    torch.testing.assert_close(next(job.batches(start=40)), third)
+    torch.testing.assert_close(next(setup.batches(start=40)), third)
 
 
 def test_the_schedule_warms_up_and_decays():
@@ -108,13 +107,13 @@ def test_the_best_weights_are_kept(dataset, tmp_path, monkeypatch):
 
 
 def test_a_nan_loss_stops_the_run_and_keeps_the_last_good_checkpoint(dataset, tmp_path, monkeypatch):
-    join, count = Job.join, iter(range(100))
+    join, count = PretrainTask.join, iter(range(100))
 
-    def poisoned(job, drawn):
-        batch = join(job, drawn)
+    def poisoned(task, drawn):
+        batch = join(task, drawn)
         return batch | {"labels": batch["labels"] * torch.nan} if next(count) == 5 else batch
 
-    monkeypatch.setattr(Job, "join", poisoned)
+    monkeypatch.setattr(PretrainTask, "join", poisoned)
     with pytest.raises(PiRhDyError, match=r"NaN .* after step 5.*keeps step 4"):
         tiny.trained("pretrain", dataset, tmp_path, max_steps=9, save_steps=2, eval_songs=0)
     assert all(weight.isfinite().all() for weight in PiRhDyModel.from_pretrained(tmp_path).parameters())
@@ -130,12 +129,12 @@ def test_the_time_budget_and_tensorboard(dataset, tmp_path):
 
 @pytest.mark.parametrize("task", tiny.HEADS)
 def test_every_task_runs_in_bfloat16(dataset, tmp_path, task):
-    job = Job(Recipe.of(tiny.recipe(task, dataset, tmp_path)))
-    batch = next(job.batches())
+    setup = new_setup(Recipe.of(tiny.recipe(task, dataset, tmp_path)))
+    batch = next(setup.batches())
     with torch.autocast("cpu", torch.bfloat16):
-        loss = job.model.eval()(**batch).loss
+        loss = setup.model.eval()(**batch).loss
     loss.backward()
-    torch.testing.assert_close(loss, job.model(**batch).loss, atol=0.1, rtol=0.05)
+    torch.testing.assert_close(loss, setup.model(**batch).loss, atol=0.1, rtol=0.05)
 
 
 def test_mistakes_are_refused_before_anything_is_lost(pirhdy, dataset, tmp_path):
@@ -151,5 +150,6 @@ def test_mistakes_are_refused_before_anything_is_lost(pirhdy, dataset, tmp_path)
         ((tmp_path / "new", "--model.hiden_size", 64), "did you mean 'hidden_size'"),
     ):
         outcome = pirhdy(*command, *arguments)
-        assert (outcome.code, message in outcome.err) == (1, True), outcome.err
+        assert outcome.code == 1, outcome.err
+        assert message in outcome.err, outcome.err
     torch.testing.assert_close(weights(out), before)

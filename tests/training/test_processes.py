@@ -59,7 +59,9 @@ def test_two_processes_make_the_update_of_one_with_the_doubled_batch(dataset, tm
     for number, (task, model) in enumerate(RUNS):
         two = tmp_path / str(number)
         first, second = (json.loads((two / f"rank{rank}.json").read_text()) for rank in range(2))
-        assert (first["world"], second["world"], first["wrapper"]) == (2, 2, "DistributedDataParallel")
+        assert first["world"] == 2
+        assert second["world"] == 2
+        assert first["wrapper"] == "DistributedDataParallel"
         assert first["seen"] != second["seen"]
         one = tiny.trained(
             task,

@@ -3,9 +3,10 @@ from pathlib import Path
 import pytest
 
 from pirhdy_hf import PiRhDyConfig, PiRhDyError
-from pirhdy_hf.loading import shipped_names
-from pirhdy_hf.record import Record
-from pirhdy_hf.training.recipe import Recipe
+from pirhdy_hf.cli.recipe_flags import parse_flags
+from pirhdy_hf.hub.loading import shipped_names
+from pirhdy_hf.hub.record import Record
+from pirhdy_hf.training.recipe_files import read_recipe
 
 ROOT = Path(__file__).parents[2]
 RECIPE = "task: song\ndataset: data\noutput_dir: out\nlearning_rate: 1e-3\nmodel:\n  hidden_size: 64\n"
@@ -13,7 +14,7 @@ RECIPE = "task: song\ndataset: data\noutput_dir: out\nlearning_rate: 1e-3\nmodel
 
 def read(tmp_path, text, *flags, encoding="utf-8"):
     (tmp_path / "r.yaml").write_bytes(text.encode(encoding))
-    return Recipe.from_arguments([str(tmp_path / "r.yaml"), *flags])
+    return read_recipe(*parse_flags([str(tmp_path / "r.yaml"), *flags]))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -29,13 +30,12 @@ def test_flags_override_the_file(tmp_path, encoding):
         "2",
     ]
     recipe = read(tmp_path, RECIPE, *flags, encoding=encoding)
-    assert (recipe.max_steps, recipe.streaming, recipe.output_dir, recipe.learning_rate) == (
-        7,
-        True,
-        "007",
-        0.001,
-    )
-    assert (recipe.model, recipe.sampling.crop) == ({"hidden_size": 64, "features": ["chroma"]}, 2)
+    assert recipe.max_steps == 7
+    assert recipe.streaming
+    assert recipe.output_dir == "007"
+    assert recipe.learning_rate == 0.001
+    assert recipe.model == {"hidden_size": 64, "features": ["chroma"]}
+    assert recipe.sampling.crop == 2
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_a_mistake_names_the_file_and_the_key(tmp_path, line, message):
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("recipes/*.yaml")), ids=lambda path: path.stem)
 def test_the_recipes_are_valid_and_made_the_shipped_checkpoints(path):
-    recipe = Recipe.from_arguments([str(path)])
+    recipe = read_recipe(path, {})
     assert PiRhDyConfig(**recipe.model).model_type == "pirhdy"
     if path.stem in shipped_names():
         ignored = {"dataset": "", "init_from": ""}

@@ -4,15 +4,15 @@ import json
 import sys
 from pathlib import Path
 
-from pirhdy_hf.training.job import Job
-from pirhdy_hf.training.loop import Run, new_accelerator
+from pirhdy_hf.training.loop import TrainingLoop, new_accelerator
 from pirhdy_hf.training.recipe import Recipe
+from pirhdy_hf.training.setups.choice import new_setup
 
 for settings in json.loads(Path(sys.argv[1]).read_text()):
     recipe = Recipe.of(settings)
     accelerator = new_accelerator(recipe)
-    run, seen = Run(Job(recipe), accelerator), []
-    run.job.model.register_forward_pre_hook(
+    run, seen = TrainingLoop(new_setup(recipe), accelerator), []
+    run.setup.model.register_forward_pre_hook(
         lambda _, __, batch, seen=seen: seen.append(batch["velocities"].sum().item()), with_kwargs=True
     )
     run.train()

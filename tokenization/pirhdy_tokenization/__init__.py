@@ -4,12 +4,14 @@ The names listed here are public. The modules are private, and may change in any
 """
 
 from .errors import LimitError, MidiError, MidiRepairWarning, NoNotesError, NotMidiError, PiRhDyError
-from .events import Events
-from .phrases import Phrase
 from .song import PairFilters, Song
+from .sources.reports import FileReport
+from .steps.events import Events
+from .steps.phrases import Phrase
 
 __all__ = [
     "Events",
+    "FileReport",
     "LimitError",
     "MidiError",
     "MidiRepairWarning",

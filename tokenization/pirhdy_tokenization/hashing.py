@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .performance import Ints
+from .arrays import Ints
 
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 _FOLD = np.uint64(29)

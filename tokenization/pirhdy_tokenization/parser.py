@@ -10,18 +10,20 @@ from typing import Any, TypeAlias
 import numpy as np
 import symusic
 
+from pirhdy_tokenization.features.groove import count_groove, main_tempo
+from pirhdy_tokenization.midi.performance import Performance, TimeSignature
+from pirhdy_tokenization.midi.read import read_bytes, read_score
+from pirhdy_tokenization.sources.files import Source, display_name, read_file
+from pirhdy_tokenization.steps.events import voice_events
+from pirhdy_tokenization.steps.key import Key, find_key, register_shift
+from pirhdy_tokenization.steps.melody import AUTO, HIGHEST, find_melody, melody_line
+from pirhdy_tokenization.steps.metre import Bars, PhraseGrid, is_possible, metre_changes, quantise
+from pirhdy_tokenization.steps.phrases import cut_phrases
+from pirhdy_tokenization.steps.tracks import Tracks
+
+from .arrays import Floats
 from .errors import MAX_QUARTERS, MAX_TRACKS, NoNotesError, PiRhDyError, check_limit
-from .events import voice_events
-from .groove import Groove, main_tempo
-from .key import Key, find_key, register_shift
-from .melody import AUTO, HIGHEST, find_melody, melody_line
-from .meter import Bars, PhraseGrid, is_possible, metre_changes, quantise
-from .performance import Floats, Performance, TimeSignature
-from .phrases import cut_phrases
-from .read import read_bytes, read_score
 from .song import Song
-from .sources import Source, display_name, read_file
-from .tracks import Tracks
 
 MidiInput: TypeAlias = "str | os.PathLike[str] | bytes | bytearray | memoryview | symusic.Score"
 FINDERS_FILE = Path(__file__).with_name("finders.json")
@@ -32,6 +34,23 @@ IMPOSSIBLE_METRE = "an impossible time signature was ignored"
 def default_finders() -> dict[str, Any]:
     """The weights of the key and melody finders, as `pirhdy-eval fit-finders` wrote them."""
     return dict(json.loads(FINDERS_FILE.read_text(encoding="utf-8")))
+
+
+def name_of(midi: MidiInput) -> str:
+    """What errors and warnings call an input."""
+    if isinstance(midi, str | os.PathLike):
+        return display_name(midi)
+    return "<Score>" if isinstance(midi, symusic.Score) else "<bytes>"
+
+
+def read_midi(midi: MidiInput, source: str) -> Performance:
+    if isinstance(midi, str | os.PathLike):
+        midi = read_file(midi)
+    if isinstance(midi, bytes | bytearray | memoryview):
+        return read_bytes(bytes(midi), source)
+    if isinstance(midi, symusic.Score):
+        return read_score(midi, source)
+    raise TypeError(f"expected a path, bytes or a symusic.Score, not {type(midi).__name__}")
 
 
 @dataclass(frozen=True)
@@ -69,37 +88,11 @@ class Parser:
 
     def parse(self, midi: MidiInput, source: str | None = None) -> Song:
         """`source` is the name that errors give to the input."""
-        if isinstance(midi, str | os.PathLike):
-            source = source or display_name(midi)
-            midi = read_file(midi)
-        if isinstance(midi, bytes | bytearray | memoryview):
-            source = source or "<bytes>"
-            return self.arrange(read_bytes(bytes(midi), source), source)
-        if isinstance(midi, symusic.Score):
-            source = source or "<Score>"
-            return self.arrange(read_score(midi, source), source)
-        raise TypeError(f"expected a path, bytes or a symusic.Score, not {type(midi).__name__}")
+        source = source or name_of(midi)
+        return self.arrange(read_midi(midi, source), source)
 
     def parse_source(self, source: Source) -> Song:
         return self.parse(source.content(), source.path)
-
-    def describe(self, source: Source) -> dict[str, Any]:
-        """The facts that `pirhdy inspect` shows."""
-        performance = read_bytes(source.content(), source.path)
-        song = self.arrange(performance, source.path)
-        facts = {
-            name: getattr(song, name)
-            for name in ("notes", "key", "transpose", "octave_shift", "melody_track")
-        }
-        return facts | {
-            "melody_name": performance.names[song.melody_track],
-            "bars": song.bars,
-            "metres": list(dict.fromkeys(f"{m.numerator}/{m.denominator}" for m in song.time_signatures)),
-            "tempo": song.tempo,
-            "phrases": len(song.phrases),
-            "melody_phrases": int(song.phrases.rows.is_melody.sum()),
-            "warnings": list(song.warnings),
-        }
 
     def lay_out(self, performance: Performance, source: str) -> Layout:
         notes, resolution = performance.notes, performance.ticks_per_quarter
@@ -137,6 +130,6 @@ class Parser:
             bars=int(bars.at(tracks.notes.end.max() - 1)) + 1,
             tempo=main_tempo(performance),
             time_signatures=layout.metre,
-            groove=Groove.of(performance, bars),
+            groove=count_groove(performance, bars),
             warnings=performance.warnings + (() if sound_metre else (IMPOSSIBLE_METRE,)),
         )

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .groove import Groove
-from .performance import Bools, Ints, TimeSignature
-from .phrases import Phrase, Phrases
+from pirhdy_tokenization.midi.performance import TimeSignature
+from pirhdy_tokenization.steps.phrases import Phrase, Phrases
+
+from .arrays import Bools, Ints
 
 
 @dataclass(frozen=True)
@@ -17,36 +18,58 @@ class PairFilters:
         melody: The least share of a melody phrase that must sound.
         accompaniment: The same for an accompaniment phrase.
         periods: A song with fewer periods than this gives no pairs.
+
+    Example:
+        >>> from pirhdy_hf import PairFilters, PiRhDyTokenizer
+        >>> song = PiRhDyTokenizer().parse("songs/waltz.mid")
+        >>> len(song.periods(PairFilters(melody=0, accompaniment=0, periods=0)))
+        7
     """
 
     melody: float = 0.75
     accompaniment: float = 0.5
     periods: int = 2
 
-    def _select(self, phrases: Phrases) -> tuple[Ints, Bools]:
-        rows, sounding = phrases.rows, phrases.sounding()
-        melodies = np.flatnonzero(rows.is_melody & (rows.index >= 0) & (sounding >= self.melody))
-        if (np.diff(rows.index[melodies]) == 1).sum() < self.periods:
-            melodies = melodies[:0]
-        return melodies, ~rows.is_melody & (sounding >= self.accompaniment)
-
 
 PAPER_FILTERS = PairFilters()
 
 
+def _pairable(phrases: Phrases, filters: PairFilters) -> tuple[Ints, Bools]:
+    """The rows of the melody phrases that pass the filters, and which other phrases do."""
+    rows, sounding = phrases.rows, phrases.sounding()
+    melodies = np.flatnonzero(rows.is_melody & (rows.index >= 0) & (sounding >= filters.melody))
+    if (np.diff(rows.index[melodies]) == 1).sum() < filters.periods:
+        melodies = melodies[:0]
+    return melodies, ~rows.is_melody & (sounding >= filters.accompaniment)
+
+
 def period_rows(phrases: Phrases, filters: PairFilters = PAPER_FILTERS) -> Ints:
     """[periods, 2]: the rows of a melody phrase and of the next, within one song."""
-    melodies, _ = filters._select(phrases)
+    melodies, _ = _pairable(phrases, filters)
     first = np.flatnonzero(np.diff(phrases.rows.index[melodies]) == 1)
     return np.stack([melodies[first], melodies[first + 1]], axis=1)
 
 
 def accompaniment_rows(phrases: Phrases, filters: PairFilters = PAPER_FILTERS) -> Ints:
     """[pairs, 2]: the rows of a melody phrase and of one phrase that sounds with it, within one song."""
-    melodies, others = filters._select(phrases)
+    melodies, others = _pairable(phrases, filters)
     index = phrases.rows.index
     partners = np.flatnonzero(others & np.isin(index, index[melodies]))
     return np.stack([melodies[np.searchsorted(index[melodies], index[partners])], partners], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Groove:
+    """Counts of drum hits by key and by (group, sixteenth of the bar), and of onsets by 24th of a beat."""
+
+    drum_keys: Ints
+    drum_pattern: Ints
+    beat_timing: Ints
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Groove) and all(
+            np.array_equal(counts, getattr(other, name)) for name, counts in vars(self).items()
+        )
 
 
 @dataclass(frozen=True)
@@ -65,6 +88,12 @@ class Song:
         time_signatures: The changes of metre, timed in steps.
         groove: Counts of drum hits and of fine timing.
         warnings: What was repaired.
+
+    Example:
+        >>> from pirhdy_hf import PiRhDyTokenizer
+        >>> song = PiRhDyTokenizer().parse("songs/waltz.mid")
+        >>> song.key, song.bars, song.tempo
+        ('C major', 32, 132.0)
     """
 
     phrases: Phrases = field(repr=False)
@@ -80,18 +109,34 @@ class Song:
     warnings: tuple[str, ...] = ()
 
     def melody(self) -> list[Phrase]:
-        """The melody's phrases, unfiltered."""
+        """List the melody's phrases.
+
+        Returns:
+            All of them in order, unfiltered.
+        """
         return list(self.phrases.take(self.phrases.rows.is_melody))
 
     def periods(self, filters: PairFilters = PAPER_FILTERS) -> list[tuple[Phrase, Phrase]]:
-        """Each melody phrase with the one that follows it."""
-        return [
-            (self.phrases[first], self.phrases[second])
-            for first, second in period_rows(self.phrases, filters)
-        ]
+        """List the periods of the melody.
+
+        Args:
+            filters: Which phrases count; by default the paper's rules.
+
+        Returns:
+            Each melody phrase with the one that follows it.
+        """
+        rows = period_rows(self.phrases, filters)
+        return [(self.phrases[first], self.phrases[second]) for first, second in rows]
 
     def accompaniments(self, filters: PairFilters = PAPER_FILTERS) -> list[tuple[Phrase, list[Phrase]]]:
-        """Each melody phrase with the phrases that sound under it."""
+        """List what accompanies the melody.
+
+        Args:
+            filters: Which phrases count; by default the paper's rules.
+
+        Returns:
+            Each melody phrase with the phrases that sound under it.
+        """
         found: dict[int, list[Phrase]] = {}
         for melody, partner in accompaniment_rows(self.phrases, filters).tolist():
             found.setdefault(melody, []).append(self.phrases[partner])

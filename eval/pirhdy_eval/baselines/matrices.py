@@ -4,10 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from pirhdy_tokenization.key import OCTAVE
-from pirhdy_tokenization.lines import PITCH_CLASSES
-from pirhdy_tokenization.performance import spans
-from pirhdy_tokenization.phrases import Phrases
+from pirhdy_tokenization.arrays import spans
+from pirhdy_tokenization.features.lines import PITCH_CLASSES
+from pirhdy_tokenization.steps.key import OCTAVE
+from pirhdy_tokenization.steps.phrases import Phrases
 
 SIZE = 128
 COLUMNS, LOWEST_PITCH, PITCHES, BEATS = 64, 24, 84, 16

@@ -1,0 +1,1 @@
+"""Training the tokenizer's key and melody finders."""

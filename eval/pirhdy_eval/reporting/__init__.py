@@ -1,0 +1,1 @@
+"""Reports, the results page and the shipped cards."""

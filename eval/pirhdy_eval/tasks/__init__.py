@@ -1,0 +1,1 @@
+"""The protocols by which checkpoints are measured."""

@@ -1,0 +1,135 @@
+"""The paper's Tables 3 and 4, its five observations, and whether local pretraining helps at all."""
+
+import tempfile
+from typing import Any
+
+import numpy as np
+
+from pirhdy_eval.report import INTERVAL, Report
+from pirhdy_hf.data.stored import StoredDataset
+from pirhdy_hf.models.pirhdy.configuration_pirhdy import PAPER_FEATURES
+from pirhdy_hf.training.loop import mean_loss
+from pirhdy_tokenization import PairFilters, PiRhDyError
+
+from . import rankers
+from .ranking import measure, trained
+from .ranking_protocol import Pool
+
+SONGS, CENTRES, HELD_OUT_SONGS = 32, 8, 1024
+WT, CP = "PiRhDy-WT", "PiRhDy-CP"
+FEATURE_VARIANTS = {"chroma": ["chroma"]} | {
+    f"chroma + {name}": ["chroma", name] for name in PAPER_FEATURES[1:]
+}
+VARIANTS: dict[str, dict[str, Any]] = {
+    **{name: {"features": features} for name, features in FEATURE_VARIANTS.items()},
+    "PiRhDy-melody": {"local_context": "melody"},
+    "PiRhDy-harmony": {"local_context": "harmony"},
+    "PiRhDy-AVG": {"local_context": "avg"},
+    WT: {},
+    CP: {"vocabulary": "cartesian"},
+}
+TABLE_3_SHARES, TABLE_4_SHARES = (0.2, 0.4, 0.6, 0.8, 1.0), (0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
+TIE = 0.01  # losses within this share of each other count as equal
+
+
+def variant_settings(name: str, width: int) -> dict[str, Any]:
+    paper = {
+        "features": list(PAPER_FEATURES),
+        "num_rnn_layers": 2,
+        "rnn_merge": "sum",
+        "num_pooling_heads": 1,
+    }
+    return paper | {"hidden_size": width} | VARIANTS[name]
+
+
+def paper_tables(
+    dataset: StoredDataset, steps: int, width: int, all_shares: bool, split: str, seed: int
+) -> Report:
+    """As in the paper, less data means less training: each run gets its share of the steps."""
+    losses: dict[str, dict[float, float]] = {}
+    for name in VARIANTS:
+        shares = TABLE_4_SHARES if name in (WT, CP) else TABLE_3_SHARES
+        for share in shares if all_shares or name == WT else [s for s in shares if s in (0.01, 0.05, 0.2, 1)]:
+            try:
+                setup = trained(
+                    dataset,
+                    task="pretrain",
+                    model=variant_settings(name, width),
+                    sampling={"negatives": "uniform", "centres": CENTRES},
+                    batch_size=SONGS,
+                    train_share=share,
+                    max_steps=max(round(steps * share), 1),
+                    seed=seed,
+                )
+            except PiRhDyError:
+                if share == 1:
+                    raise
+                continue  # a small data set has no song in a small share
+            if not (batches := setup.held_out(split, HELD_OUT_SONGS)):
+                raise PiRhDyError(f"{dataset.name}: has no {split} split")
+            losses.setdefault(name, {})[share] = mean_loss(setup.model, batches, setup.model.device)
+    rows = [
+        {"model": name} | {f"{s:.0%}": found.get(s) for s in TABLE_4_SHARES} for name, found in losses.items()
+    ]
+    budget = (
+        f"BCE on the {split} split. Width {width}; at 100%, {steps:,} steps of {SONGS * CENTRES} centres."
+    )
+    return Report(rows, "100%", [budget, *observations(losses)])
+
+
+def observations(losses: dict[str, dict[float, float]]) -> list[str]:
+    full = {name: found[1.0] for name, found in losses.items()}
+
+    def beats(first: float, second: float) -> bool:
+        return first < second * (1 - TIE)
+
+    shares, curve = np.array(sorted(losses[WT].items())).T
+    gains = -np.diff(curve) / np.diff(shares)
+    claims = {
+        "All features together are best": all(beats(full[WT], full[name]) for name in FEATURE_VARIANTS),
+        "Melodic context tells more than harmonic": beats(full["PiRhDy-melody"], full["PiRhDy-harmony"]),
+        "The two contexts need a learned balance (WT beats AVG)": beats(full[WT], full["PiRhDy-AVG"]),
+        "More data helps, and less and less": len(gains) > 1
+        and beats(curve[-1], curve[0])
+        and gains[-1] < gains[0],
+        "Features beat the cartesian vocabulary": all(
+            beats(losses[WT][s], loss) for s, loss in losses[CP].items()
+        ),
+    }
+    verdicts = (f"{claim}: {'holds' if holds else 'does not hold'}." for claim, holds in claims.items())
+    return [f"Observation {number}. {verdict}" for number, verdict in enumerate(verdicts, start=1)]
+
+
+def transfer(dataset: StoredDataset, seconds: float, split: str, seed: int) -> Report:
+    """Every arm gets the same time. Those that pretrain spend a quarter of it on that."""
+    rows = []
+    budget = {"max_steps": 10**9, "seed": seed}
+    with tempfile.TemporaryDirectory() as folder:
+        starts: dict[str, str | None] = {"random weights": None}
+        for negatives in ("uniform", "frequency"):
+            start = starts[f"pretrained, {negatives} negatives"] = f"{folder}/{negatives}"
+            sampling = {"negatives": negatives, "centres": CENTRES}
+            trained(
+                dataset,
+                task="pretrain",
+                output_dir=start,
+                sampling=sampling,
+                max_minutes=seconds / 240,
+                **budget,
+            )
+        for task in ("completion", "accompaniment"):
+            scorers = {}
+            for name, init in starts.items():
+                minutes = seconds / 60 * (1 if init is None else 0.75)
+                setup = trained(
+                    dataset, task=task, init_from=init, sampling={"queries": 2}, max_minutes=minutes, **budget
+                )
+                scorers[name] = rankers.of_model(setup.model, setup.tokenizer)
+            found = measure(
+                Pool.of(dataset.table(split), task, PairFilters(**dataset.manifest.filters)), scorers, seed
+            )
+            rows += [
+                {"task": task} | {key: row[key] for key in ("form", "model", "MAP", "MAP" + INTERVAL)}
+                for row in found
+            ]
+    return Report(rows, "MAP", [f"The {split} split. Each model trained for {seconds:g} seconds in all."])

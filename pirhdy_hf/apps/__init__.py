@@ -1,1 +1,0 @@
-"""What the ready-made commands do, apart from their flags and printing."""

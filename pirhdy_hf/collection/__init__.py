@@ -1,0 +1,1 @@
+"""Many songs at once: the index, search, duplicates and suggestions."""

@@ -1,0 +1,156 @@
+"""How an index is stored: Parquet parts with songs, their vectors and, if asked, their phrases."""
+
+import uuid
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from pirhdy_hf.data.rows import SONG_FIELDS, iter_rows, song_from_row
+from pirhdy_hf.data.vector_tables import EMBEDDING, PHRASE, SONG, vector_matrix
+from pirhdy_hf.hub.files import CARD, atomic_file, check_version, read_json, write_json, write_text
+from pirhdy_tokenization import PiRhDyError, Song
+from pirhdy_tokenization.arrays import Floats, Ints
+
+FORMAT_VERSION = 1
+INDEX_FILE = "pirhdy_index.json"
+TABLES = {SONG: "songs", PHRASE: "phrases"}
+SONG_SCHEMA = pa.schema([("path", pa.string()), ("md5", pa.string()), *SONG_FIELDS])
+
+
+@dataclass
+class IndexStorage:
+    """`fingerprint` identifies the weights and tokenizer that made the vectors."""
+
+    folder: Path
+    checkpoint: str
+    fingerprint: str
+    level: str
+    parts: list[str] = field(default_factory=list)
+    format_version: int = FORMAT_VERSION
+
+    @staticmethod
+    def is_at(folder: Path) -> bool:
+        return (folder / INDEX_FILE).is_file()
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        if not cls.is_at(folder):
+            raise PiRhDyError(f"{folder}: not an index; make one with `pirhdy index FILES -o {folder}`")
+        stored = read_json(folder / INDEX_FILE)
+        check_version(str(folder / INDEX_FILE), stored.get("format_version"), FORMAT_VERSION)
+        try:
+            index = cls(folder, **stored)
+        except TypeError as error:
+            raise PiRhDyError(f"{folder / INDEX_FILE}: is damaged ({error})") from None
+        if not all(str(part).isalnum() for part in index.parts):
+            raise PiRhDyError(f"{folder / INDEX_FILE}: is damaged (it names a part outside the index)")
+        return index
+
+    @property
+    def levels(self) -> list[str]:
+        return [SONG, PHRASE] if self.level == PHRASE else [SONG]
+
+    def check(self, fingerprint: str, checkpoint: str) -> None:
+        if fingerprint != self.fingerprint:
+            raise PiRhDyError(
+                f"{self.folder}: was made with the checkpoint {self.checkpoint}, and {checkpoint} "
+                "gives other vectors; use that checkpoint, or make a new index"
+            )
+
+    def _file(self, level: str, part: str) -> Path:
+        return self.folder / TABLES[level] / f"{part}.parquet"
+
+    def _read(self, level: str, part: str, columns: list[str] | None = None) -> pa.Table:
+        return self._open(level, part).read(columns)
+
+    def _open(self, level: str, part: str) -> pq.ParquetFile:
+        try:
+            return pq.ParquetFile(self._file(level, part))
+        except pa.ArrowInvalid as error:
+            raise PiRhDyError(f"{self._file(level, part)}: is damaged ({error})") from None
+
+    def contents(self) -> dict[str, tuple[str, str]]:
+        """Each path's MD5 and part."""
+        tables = ((part, self._read(SONG, part, ["path", "md5"])) for part in self.parts)
+        return {row["path"]: (row["md5"], part) for part, table in tables for row in table.to_pylist()}
+
+    def songs(self) -> Iterator[tuple[str, str, Song]]:
+        for part in self.parts:
+            for row in iter_rows(self._read(SONG, part, SONG_SCHEMA.names)):
+                yield row["path"], row["md5"], song_from_row(row)
+
+    def sizes(self, level: str) -> list[int]:
+        """The number of rows in each part."""
+        if level not in self.levels:
+            raise PiRhDyError(f"{self.folder}: holds no phrases; make an index with --level phrase")
+        if not self.parts:
+            raise PiRhDyError(f"{self.folder}: holds no songs")
+        return [self._open(level, part).metadata.num_rows for part in self.parts]
+
+    def blocks(self, level: str) -> Iterator[Floats]:
+        return (vector_matrix(self._read(level, part, [EMBEDDING])[EMBEDDING]) for part in self.parts)
+
+    def vectors(self, level: str) -> Floats:
+        """Unit vectors, filled in place: joining the parts would need the memory twice."""
+        ends = np.cumsum(self.sizes(level))
+        matrix = np.empty((ends[-1], next(self.blocks(level)).shape[1]), dtype=np.float32)
+        for end, block in zip(ends, self.blocks(level), strict=True):
+            matrix[end - len(block) : end] = block
+        return matrix
+
+    def describe(self, level: str, rows: Ints) -> list[dict[str, Any]]:
+        """What the given rows of `vectors` are."""
+        starts = np.cumsum([0, *self.sizes(level)])
+        parts = (np.searchsorted(starts, rows, side="right") - 1).tolist()
+        names = ["path"] if level == SONG else ["path", "bars", "track", "is_melody"]
+        tables = {part: self._read(level, self.parts[part], names) for part in set(parts)}
+        return [
+            tables[part].slice(row - starts[part], 1).to_pylist()[0]
+            for part, row in zip(parts, rows, strict=True)
+        ]
+
+    def commit(self, added: dict[str, pa.Table] | None, dropped: Sequence[tuple[str, str]] = ()) -> None:
+        """Add a part, and drop (path, part) rows. Until the index file is replaced, the old index stands."""
+        stale = sorted({part for _, part in dropped})
+        fresh = [self._write(added)] if added else []
+        for part in stale:
+            paths = pa.array([path for path, own in dropped if own == part])
+            tables = {level: self._read(level, part) for level in self.levels}
+            kept = {
+                level: table.filter(pc.invert(pc.is_in(table["path"], paths)))
+                for level, table in tables.items()
+            }
+            if len(kept[SONG]):
+                fresh.append(self._write(kept))
+        self.parts = [part for part in self.parts if part not in stale] + fresh
+        stored: dict[str, Any] = {name: value for name, value in asdict(self).items() if name != "folder"}
+        write_json(self.folder / INDEX_FILE, stored)
+        write_text(self.folder / CARD, self._card())
+        for part in stale:
+            for level in self.levels:
+                self._file(level, part).unlink()
+
+    def _write(self, tables: dict[str, pa.Table]) -> str:
+        part = uuid.uuid4().hex[:16]
+        for level, table in tables.items():
+            with atomic_file(self._file(level, part)) as path:
+                pq.write_table(
+                    table, path, use_dictionary=[name for name in table.column_names if name != EMBEDDING]
+                )
+        return part
+
+    def _card(self) -> str:
+        lines = ["---", "configs:"]
+        for level in self.levels:
+            files = ", ".join(f"{TABLES[level]}/{part}.parquet" for part in self.parts)
+            lines += [f"- config_name: {TABLES[level]}", f"  data_files: [{files}]"]
+            if level == SONG:
+                lines.append("  default: true")
+        lines += ["---", "", f"An index made by `pirhdy index`. `{INDEX_FILE}` names its checkpoint.", ""]
+        return "\n".join(lines)

@@ -1,0 +1,27 @@
+"""The tokenizer's public names that this package offers too."""
+
+from pirhdy_tokenization import (
+    FileReport,
+    LimitError,
+    MidiError,
+    MidiRepairWarning,
+    NoNotesError,
+    NotMidiError,
+    PairFilters,
+    Phrase,
+    PiRhDyError,
+    Song,
+)
+
+__all__ = [
+    "FileReport",
+    "LimitError",
+    "MidiError",
+    "MidiRepairWarning",
+    "NoNotesError",
+    "NotMidiError",
+    "PairFilters",
+    "Phrase",
+    "PiRhDyError",
+    "Song",
+]

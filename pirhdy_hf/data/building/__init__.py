@@ -1,0 +1,1 @@
+"""From MIDI files to a folder of Parquet files."""

@@ -1,0 +1,134 @@
+"""The loading script: a `datasets` builder over MIDI files, folders, archives and Lakh."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from datasets import ArrowBasedBuilder, BuilderConfig, DatasetInfo, DownloadManager, SplitGenerator
+from datasets.builder import Key
+
+from pirhdy_hf import __version__
+from pirhdy_hf.data.labels.sources import FROM_FOLDERS, open_labels
+from pirhdy_hf.data.manifest import NOTE_EVENTS
+from pirhdy_hf.data.naming import stable_hash
+from pirhdy_tokenization import PairFilters, PiRhDyError
+from pirhdy_tokenization.parser import Parser, default_finders
+from pirhdy_tokenization.sources.files import WORK_FOLDER
+from pirhdy_tokenization.sources.walk import iter_sources
+from pirhdy_tokenization.sources.workers import available_cores
+
+from .corpus import Corpus
+from .lakh import PREFIX, local_input
+from .parts import write_parts
+from .splits import AUTO, BELOW_LABEL
+
+
+@dataclass
+class BuildConfig(BuilderConfig):
+    """The options of `pirhdy build-dataset`."""
+
+    name: str = NOTE_EVENTS
+    inputs: list[str] = field(default_factory=list)
+    labels: str | None = None
+    label_sets: list[str] = field(default_factory=list)
+    melody: str | int = "auto"
+    transpose: bool = True
+    finders: dict[str, Any] = field(default_factory=default_finders)
+    artists: str = AUTO
+    filters: PairFilters = field(default_factory=PairFilters)
+    shard: tuple[int, int] = (0, 1)
+    num_proc: int | None = None
+
+    def parser(self) -> Parser:
+        return Parser(self.melody, self.transpose, self.finders)
+
+    def artist_rule(self) -> str:
+        return BELOW_LABEL if self.artists == AUTO and self.labels == FROM_FOLDERS else self.artists
+
+    def read_corpus(self, work: Path, downloads: DownloadManager, exclude: tuple[Path, ...] = ()) -> Corpus:
+        labels = open_labels(None if self.labels is None else str(self.labels), self.label_sets)
+        inputs = [str(given) for given in self.inputs]
+        if missing := [
+            given for given in inputs if not given.startswith(PREFIX) and not Path(given).exists()
+        ]:
+            raise PiRhDyError(f"{missing[0]}: no such file or folder")
+        sources = iter_sources([local_input(given, downloads) for given in inputs], exclude)
+        index, count = self.shard
+        own = (source for source in sources if stable_hash(f"shard {source.name}") % count == index)
+        parts = write_parts(own, self.parser(), work, self.num_proc or available_cores())
+        corpus = Corpus(parts, labels, self.filters, self.artist_rule())
+        for config, source in labels.items():
+            if count == 1 and not corpus.labels[config].names:
+                raise PiRhDyError(f"{source.name}: no label fits any of the {len(corpus.names):,} songs read")
+        return corpus
+
+    def create_config_id(self, config_kwargs: dict[str, Any], custom_features: Any = None) -> str:
+        """`datasets` would take a cached build for done whatever the files now hold."""
+        state = hashlib.sha256(repr((__version__, self)).encode(errors="replace"))
+        for given in map(Path, [*self.inputs, *([self.labels] if self.labels else [])]):
+            inside = [
+                Path(root, name) for root, _, names in os.walk(given, followlinks=True) for name in names
+            ]
+            for path in filter(Path.is_file, [given, *sorted(inside)]):
+                state.update(repr((path.resolve(), path.stat().st_size, path.stat().st_mtime_ns)).encode())
+        return f"{self.name}-{state.hexdigest()[:16]}"
+
+
+class PiRhDyDatasetBuilder(ArrowBasedBuilder):
+    """A `datasets` builder that puts one config into the `datasets` cache.
+
+    It takes `config_name` and `inputs`, and optionally `labels`, `label_sets`, `melody`, `transpose`,
+    `artists`, `filters`, `shard` and `num_proc`, which `build_dataset` explains. That function writes all
+    configs into a folder of your own instead.
+
+    Example:
+        >>> from pirhdy_hf import PiRhDyDatasetBuilder
+        >>> builder = PiRhDyDatasetBuilder(config_name="note_events", inputs=["songs"])
+        >>> builder.download_and_prepare()
+        >>> sum(len(split) for split in builder.as_dataset().values())
+        5
+    """
+
+    BUILDER_CONFIG_CLASS = BuildConfig
+    config: BuildConfig
+    _corpus: Corpus | None = None
+
+    def download_and_prepare(self, output_dir: str | None = None, *args: Any, **kwargs: Any) -> None:
+        """Read the inputs and write the config's splits.
+
+        Args:
+            output_dir: A new or empty folder to write into, instead of the cache.
+            *args: As in `datasets`.
+            **kwargs: As in `datasets`.
+
+        Raises:
+            PiRhDyError: If `output_dir` holds anything, which `datasets` would delete; or if the inputs
+                give no rows.
+        """
+        if output_dir is not None and Path(output_dir).is_dir() and any(Path(output_dir).iterdir()):
+            raise PiRhDyError(
+                f"{output_dir}: is not empty; choose a new folder, or use `pirhdy build-dataset`"
+            )
+        super().download_and_prepare(output_dir, *args, **kwargs)
+
+    def _info(self) -> DatasetInfo:
+        return DatasetInfo(description="MIDI files as PiRhDy note events")
+
+    def _split_generators(self, dl_manager: DownloadManager) -> list[SplitGenerator]:
+        if self._corpus is None:
+            self._corpus = self.config.read_corpus(Path(self._cache_dir_root, WORK_FOLDER), dl_manager)
+        if self.config.name not in (configs := self._corpus.configs()):
+            raise PiRhDyError(
+                f"these inputs give no rows for {self.config.name!r}, only for {', '.join(configs)}"
+            )
+        self.info.features = self._corpus.features(self.config.name)
+        return [SplitGenerator(split, {"split": split}) for split in self._corpus.splits(self.config.name)]
+
+    def _generate_tables(self, split: str) -> Iterator[tuple[Key, pa.Table]]:
+        assert self._corpus is not None
+        for number, table in enumerate(self._corpus.tables(self.config.name, split)):
+            yield Key(0, number), table

@@ -1,0 +1,161 @@
+"""Second stage of a build: the parsed parts with their splits and labels, as the tables of each config."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+from datasets import ClassLabel, Features, List
+
+from pirhdy_hf.data.labels.sources import LabelSource
+from pirhdy_hf.data.manifest import (
+    ACCOMPANIMENT_PAIRS,
+    FILTERED,
+    MELODY_PAIRS,
+    NOTE_EVENTS,
+    PAIR_COLUMNS,
+    READ,
+    REPAIRED,
+)
+from pirhdy_hf.data.naming import SPLITS, title_of
+from pirhdy_hf.data.rows import PHRASE_TYPE, iter_rows, phrase_array, phrases_from_row
+from pirhdy_tokenization import PairFilters, PiRhDyError
+from pirhdy_tokenization.arrays import Bools
+from pirhdy_tokenization.features.fingerprint import SIGNATURE_SIZE
+from pirhdy_tokenization.song import accompaniment_rows, period_rows
+from pirhdy_tokenization.steps.phrases import Phrases
+
+from . import lakh
+from .parts import PART_SCHEMA, read_failures, read_part
+from .splits import place
+
+_PAIR_ROWS = {MELODY_PAIRS: period_rows, ACCOMPANIMENT_PAIRS: accompaniment_rows}
+_NAMES = [("path", pa.string()), ("md5", pa.string()), ("artist", pa.string()), ("title", pa.string())]
+_IDENTITY = pa.schema([*_NAMES, ("group", pa.int64())])
+_SONG_SCHEMA = pa.schema([*_IDENTITY, *list(PART_SCHEMA)[2:]])
+
+
+@dataclass(frozen=True)
+class Labels:
+    names: list[str]
+    by_md5: dict[str, list[str]]
+
+
+class Corpus:
+    """Holds a few hundred bytes for each song. The note events stay on disk, and pass one part at a time."""
+
+    def __init__(
+        self, parts: list[Path], labels: dict[str, LabelSource], filters: PairFilters, artists: str
+    ) -> None:
+        self.parts, self.filters, self._label_sources = parts, filters, labels
+        heads = [read_part(part, ["path", "md5", "signature"]) for part in parts]
+        if not sum(map(len, heads)):
+            causes = [f"{f['path']}: {f['cause']}" for part in parts[:1] for f in read_failures(part)[:3]]
+            raise PiRhDyError("; ".join(["the input holds no readable song", *causes]))
+        self._offsets = np.append(0, np.cumsum([len(head) for head in heads]))
+        head = pa.concat_tables(heads).combine_chunks()
+        self.names, self.md5s = head["path"].to_pylist(), head["md5"].to_pylist()
+        signatures = head["signature"].chunk(0).flatten().to_numpy().reshape(-1, SIGNATURE_SIZE)
+        self.placement = place(self.names, self.md5s, signatures, artists)
+
+    @cached_property
+    def labels(self) -> dict[str, Labels]:
+        joined = {
+            config: source.by_md5(self.names, self.md5s) for config, source in self._label_sources.items()
+        }
+        return {
+            config: Labels(sorted({label for labels in by_md5.values() for label in labels}), by_md5)
+            for config, by_md5 in joined.items()
+        }
+
+    @cached_property
+    def _pair_counts(self) -> dict[str, np.ndarray]:
+        counts = [
+            [len(select(phrases, self.filters)) for select in _PAIR_ROWS.values()]
+            for part in self.parts
+            for phrases in map(phrases_from_row, iter_rows(read_part(part)))
+        ]
+        return dict(zip(_PAIR_ROWS, np.array(counts).T, strict=True))
+
+    def configs(self) -> list[str]:
+        """Those that have rows: `datasets` cannot load an empty one."""
+        return [config for config in (NOTE_EVENTS, *PAIR_COLUMNS, *self.labels) if self.splits(config)]
+
+    def splits(self, config: str) -> list[str]:
+        return [SPLITS[split] for split in np.unique(self.placement.splits[self._members(config)])]
+
+    def _members(self, config: str) -> Bools:
+        """The songs that give rows. Copies of one file give one row of labels."""
+        if config == NOTE_EVENTS:
+            return np.ones(len(self.names), dtype=bool)
+        if config in PAIR_COLUMNS:
+            return self._pair_counts[config] > 0
+        first = {
+            md5: row for row, md5 in reversed(list(enumerate(self.md5s))) if md5 in self.labels[config].by_md5
+        }
+        return np.isin(np.arange(len(self.md5s)), list(first.values()))
+
+    def features(self, config: str) -> Features:
+        if config in PAIR_COLUMNS:
+            return Features.from_arrow_schema(
+                pa.schema([*_IDENTITY, *((n, PHRASE_TYPE) for n in PAIR_COLUMNS[config])])
+            )
+        features = Features.from_arrow_schema(_SONG_SCHEMA)
+        if config != NOTE_EVENTS:
+            features["labels"] = List(ClassLabel(names=self.labels[config].names))
+        return features
+
+    def tables(self, config: str, split: str) -> Iterator[pa.Table]:
+        wanted = self._members(config) & (self.placement.splits == SPLITS.index(split))
+        for part, first, last in zip(self.parts, self._offsets, self._offsets[1:], strict=False):
+            if len(rows := np.flatnonzero(wanted[first:last])):
+                songs = read_part(part).take(rows)
+                identity = self._identity(first + rows)
+                if config in PAIR_COLUMNS:
+                    yield self._pairs(config, songs, identity)
+                    continue
+                table = pa.table([*identity.columns, *songs.columns[2:]], schema=_SONG_SCHEMA)
+                yield table if config == NOTE_EVENTS else self._labelled(config, table)
+
+    def _identity(self, rows: np.ndarray) -> pa.Table:
+        names, md5s, artists = (
+            [values[row] for row in rows] for values in (self.names, self.md5s, self.placement.artists)
+        )
+        return pa.table(
+            [names, md5s, artists, list(map(title_of, names)), self.placement.groups[rows]], schema=_IDENTITY
+        )
+
+    def _pairs(self, config: str, songs: pa.Table, identity: pa.Table) -> pa.Table:
+        phrases = [phrases_from_row(row) for row in iter_rows(songs)]
+        pairs = [_PAIR_ROWS[config](song, self.filters) for song in phrases]
+        table = identity.take(np.repeat(np.arange(len(pairs)), [len(rows) for rows in pairs]))
+        for side, name in enumerate(PAIR_COLUMNS[config]):
+            chosen = [song.take(rows[:, side]) for song, rows in zip(phrases, pairs, strict=True)]
+            table = table.append_column(name, phrase_array(Phrases.concatenate(chosen)))
+        return table
+
+    def _labelled(self, config: str, table: pa.Table) -> pa.Table:
+        labels = self.labels[config]
+        ids = [[labels.names.index(name) for name in labels.by_md5[md5]] for md5 in table["md5"].to_pylist()]
+        return table.append_column("labels", pa.array(ids, pa.list_(pa.int64())))
+
+    def credits(self) -> list[str]:
+        """The public sources that the card must name."""
+        from_lakh = any(folder in lakh.FOLDERS for name in self.names for folder in name.split("/")[:-1])
+        return ["lakh"] * from_lakh + sorted({s.credit for s in self._label_sources.values() if s.credit})
+
+    def report(self) -> Iterator[dict[str, str]]:
+        """A line for each file, and one more for a song that the filters leave without pairs."""
+        periods = iter(self._pair_counts[MELODY_PAIRS] + self._pair_counts[ACCOMPANIMENT_PAIRS])
+        unpaired = (
+            f"in no pair: under {self.filters.periods} periods of melody that sound {self.filters.melody:.0%}"
+        )
+        for part in self.parts:
+            for song in read_part(part, ["path", "warnings"]).to_pylist():
+                cause = "; ".join(song["warnings"])
+                yield {"path": song["path"], "status": REPAIRED if cause else READ, "cause": cause}
+                if not next(periods):
+                    yield {"path": song["path"], "status": FILTERED, "cause": unpaired}
+            yield from read_failures(part)

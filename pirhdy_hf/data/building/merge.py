@@ -1,0 +1,83 @@
+"""Join shards that were built apart into the data set that one build would have made."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pirhdy_hf.data.labels.sources import LabelSource, from_md5s
+from pirhdy_hf.data.manifest import (
+    IGNORED,
+    NOTE_EVENTS,
+    SKIPPED,
+    DatasetSummary,
+    Manifest,
+    read_report,
+    summarise_dataset,
+)
+from pirhdy_tokenization import PairFilters, PiRhDyError
+from pirhdy_tokenization.sources.files import PathLike, as_paths
+
+from .corpus import Corpus
+from .parts import PART_FILES, PART_SCHEMA, write_part
+from .publishing import publish, work_folder
+
+
+def merge_datasets(shards: Sequence[PathLike], output: PathLike) -> DatasetSummary:
+    """Join the shards of a build into the data set that one build would have made.
+
+    Splits are decided anew, because versions of one song can stand in different shards.
+
+    Args:
+        shards: The folders of all shards.
+        output: The data set's folder.
+
+    Returns:
+        The number of rows written, and what became of the files.
+
+    Raises:
+        PiRhDyError: If a shard is missing, unfinished or given twice, or their settings differ.
+    """
+    folder, manifests = Path(output), [(shard, Manifest.of_folder(shard)) for shard in as_paths(shards)]
+    _check_shards(manifests)
+    with work_folder(folder) as work:
+        parts: list[Path] = []
+        labels: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        for shard, manifest in manifests:
+            failures = [line for line in read_report(shard) if line["status"] in (SKIPPED, IGNORED)]
+            for table in _tables(shard, manifest, NOTE_EVENTS, PART_SCHEMA.names):
+                parts.append(write_part(table, failures, work / f"merged-{len(parts)}.arrow"))
+                failures = []
+            for config, names in manifest.labels.items():
+                for table in _tables(shard, manifest, config, ["md5", "labels"]):
+                    for row in table.to_pylist():
+                        labels[config][row["md5"]] += [names[label] for label in row["labels"]]
+        first = manifests[0][1]
+        sources = {config: LabelSource(config, partial(from_md5s, found)) for config, found in labels.items()}
+        corpus = Corpus(parts, sources, PairFilters(**first.filters), first.artists)
+        credits = sorted({credit for _, manifest in manifests for credit in manifest.credits})
+        publish(corpus, folder, first.tokenizer, first.artists, (0, 1), credits)
+    return summarise_dataset(folder)
+
+
+def _check_shards(manifests: list[tuple[Path, Manifest]]) -> None:
+    if not manifests:
+        raise PiRhDyError("there is no shard to merge")
+    first_shard, first = manifests[0]
+    for shard, manifest in manifests:
+        for setting in ("tokenizer", "filters", "artists"):
+            if getattr(manifest, setting) != getattr(first, setting):
+                raise PiRhDyError(f"{shard}: its {setting} settings differ from those of {first_shard}")
+    given, count = sorted(tuple(manifest.shard) for _, manifest in manifests), first.shard[1]
+    if set(given) != {(0, 1)} and given != [(index, count) for index in range(count)]:
+        raise PiRhDyError(f"expected each of {count} shards once, but got {[f'{i}/{n}' for i, n in given]}")
+
+
+def _tables(shard: Path, manifest: Manifest, config: str, columns: list[str]) -> Iterator[pa.Table]:
+    for name in manifest.data_files():
+        if Path(name).parent.name == config:
+            for batch in pq.ParquetFile(shard / name).iter_batches(PART_FILES, columns=columns):
+                yield pa.table(batch)

@@ -1,0 +1,116 @@
+"""First stage of a build: parse the inputs into Arrow parts on disk.
+
+A part is named after its files' content and the settings, so a killed build finds its finished
+parts again, and no changed input can be taken for done.
+"""
+
+import hashlib
+import json
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from tqdm.auto import tqdm
+
+from pirhdy_hf import __version__
+from pirhdy_hf.data.manifest import IGNORED, SKIPPED
+from pirhdy_hf.data.naming import stable_hash
+from pirhdy_hf.data.rows import SONG_FIELDS, song_row
+from pirhdy_hf.hub.files import atomic_file
+from pirhdy_tokenization import MidiError
+from pirhdy_tokenization.features.fingerprint import signature
+from pirhdy_tokenization.parser import Parser
+from pirhdy_tokenization.sources.files import Source, StrayFileError
+from pirhdy_tokenization.sources.workers import map_sources
+
+PART_FILES, MAX_PART_FILES, MAX_PART_BYTES = 128, 512, 32 * 2**20
+PART_SCHEMA = pa.schema(
+    [("path", pa.string()), ("md5", pa.string()), *SONG_FIELDS, ("signature", pa.list_(pa.uint32()))]
+)
+_FAILURES = b"failures"
+
+
+def parse_row(source: Source, parser: Parser) -> dict[str, Any]:
+    song = parser.parse_source(source)
+    return {"path": source.name, "md5": source.md5(), **song_row(song), "signature": signature(song.phrases)}
+
+
+@dataclass
+class _Part:
+    path: Path
+    files: int
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    failures: list[dict[str, str]] = field(default_factory=list)
+
+
+def write_part(table: pa.Table, failures: list[dict[str, str]], path: Path) -> Path:
+    table = table.select(PART_SCHEMA.names).cast(PART_SCHEMA.with_metadata({_FAILURES: json.dumps(failures)}))
+    options = pa.ipc.IpcWriteOptions(compression="lz4")
+    with atomic_file(path) as temporary, pa.ipc.new_file(temporary, table.schema, options=options) as writer:
+        writer.write_table(table)
+    return path
+
+
+def write_parts(sources: Iterable[Source], parser: Parser, folder: Path, num_proc: int) -> list[Path]:
+    settings = json.dumps([__version__, asdict(parser)], sort_keys=True)
+    paths: list[Path] = []
+    open_parts: deque[_Part] = deque()
+
+    def unparsed() -> Iterator[Source]:
+        for group in _groups(sources):
+            content = json.dumps([settings, [(source.name, source.md5()) for source in group]])
+            paths.append(folder / f"{hashlib.sha256(content.encode()).hexdigest()[:32]}.arrow")
+            if paths[-1].exists():
+                progress.update(len(group))
+            else:
+                open_parts.append(_Part(paths[-1], len(group)))
+                yield from group
+
+    with tqdm(desc="Reading", unit=" files", disable=None) as progress:
+        for source, result in map_sources(partial(parse_row, parser=parser), unparsed(), num_proc):
+            part = open_parts[0]
+            if isinstance(result, MidiError):
+                status = IGNORED if isinstance(result, StrayFileError) else SKIPPED
+                part.failures.append({"path": source.name, "status": status, "cause": result.cause})
+            else:
+                part.rows.append(result)
+            if len(part.rows) + len(part.failures) == part.files:
+                write_part(
+                    pa.Table.from_pylist(part.rows, PART_SCHEMA), part.failures, open_parts.popleft().path
+                )
+            progress.update()
+    return paths
+
+
+def _groups(sources: Iterable[Source]) -> Iterator[list[Source]]:
+    """Names decide where groups end, so one more file changes one part and not all later ones."""
+    group: list[Source] = []
+    size = 0
+    for source in sources:
+        group.append(source)
+        size += source.size
+        if (
+            stable_hash(source.name) % PART_FILES == 0
+            or len(group) >= MAX_PART_FILES
+            or size >= MAX_PART_BYTES
+        ):
+            yield group
+            group, size = [], 0
+    if group:
+        yield group
+
+
+def read_part(path: Path, columns: list[str] | None = None) -> pa.Table:
+    wanted = [PART_SCHEMA.get_field_index(name) for name in columns] if columns else None
+    with pa.ipc.open_file(
+        pa.OSFile(str(path)), options=pa.ipc.IpcReadOptions(included_fields=wanted)
+    ) as reader:
+        return reader.read_all()
+
+
+def read_failures(path: Path) -> list[dict[str, str]]:
+    return list(json.loads(read_part(path, ["path"]).schema.metadata[_FAILURES]))

@@ -1,0 +1,94 @@
+"""Which split each song goes to, and which songs must stay together."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from pirhdy_hf.data.naming import SPLITS, artist_key, artist_of, split_of, stable_hash, title_of, work_key
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.arrays import Ints, starts_of_runs
+from pirhdy_tokenization.hashing import mix
+
+AUTO, FOLDERS, NONE, BELOW_LABEL = "auto", "folders", "none", "below-label"
+MIN_ARTISTS = 3
+# Songs whose signatures agree in this share are near-identical.
+NEAR_IDENTICAL = 0.25
+_BAND, _NEIGHBOURS = 2, 4
+
+
+@dataclass(frozen=True)
+class Placement:
+    """For each song: its artist, an id that it shares with its other versions, and its split."""
+
+    artists: list[str | None]
+    groups: NDArray[np.int64]
+    splits: Ints
+
+
+def find_artists(names: Sequence[str], rule: str) -> list[str | None]:
+    """`auto` takes folders for artists only if there are a few, so that one folder is not one split."""
+    depths = {AUTO: (3, 2), FOLDERS: (2,), BELOW_LABEL: (4,), NONE: ()}
+    if rule not in depths:
+        raise PiRhDyError(f"artists must be one of {AUTO}, {FOLDERS}, {NONE}, not {rule!r}")
+    for depth in depths[rule]:
+        artists = [artist_of(name, depth) for name in names]
+        if rule == FOLDERS or len(set(artists) - {None}) >= MIN_ARTISTS:
+            return artists
+    return [None] * len(names)
+
+
+def near_identical(signatures: NDArray[np.uint32]) -> Ints:
+    """[pairs, 2]. Only songs that agree in some band are compared, each with a few neighbours there."""
+    pairs = [np.zeros((0, 2), dtype=np.int64)]
+    for band in range(0, signatures.shape[1], _BAND):
+        bucket = mix(*signatures[:, band : band + _BAND].T)
+        order = np.lexsort(np.stack([signatures[:, band - 1], bucket]))
+        for apart in range(1, _NEIGHBOURS + 1):
+            pair = np.stack([order[:-apart], order[apart:]], axis=1)
+            pair = pair[bucket[pair[:, 0]] == bucket[pair[:, 1]]]
+            agreement = (signatures[pair[:, 0]] == signatures[pair[:, 1]]).mean(axis=1)
+            pairs.append(pair[agreement >= NEAR_IDENTICAL])
+        pairs = [np.unique(np.concatenate(pairs), axis=0)]
+    return pairs[0]
+
+
+def connected(count: int, pairs: Ints) -> Ints:
+    """For each of `count` items, the lowest item that a chain of pairs joins it to."""
+    graph = coo_array((np.ones(len(pairs), dtype=bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    _, component = connected_components(graph, directed=False)
+    _, lowest = np.unique(component, return_index=True)
+    return lowest[component]
+
+
+def _equal_keys(keys: Iterable[Any]) -> Ints:
+    first: dict[Any, int] = {}
+    pairs = [(first.setdefault(key, row), row) for row, key in enumerate(keys) if key is not None]
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+
+
+def place(names: Sequence[str], md5s: Sequence[str], signatures: NDArray[np.uint32], rule: str) -> Placement:
+    """A hash of the artist, or else of the content, gives the split.
+
+    Versions of one song that would fall apart all go to the earliest of their splits, train before
+    validation before test. That is the only way in which adding files can move a song.
+    """
+    artists = find_artists(names, rule)
+    works = map(work_key, artists, map(title_of, names))
+    links = np.concatenate([near_identical(signatures), _equal_keys(works), _equal_keys(md5s)])
+    root = connected(len(names), links)
+    keys = [
+        artist_key(artist) if artist else str(first)
+        for artist, first in zip(artists, signatures[:, 0], strict=True)
+    ]
+    splits = np.full(len(names), len(SPLITS))
+    np.minimum.at(splits, root, [SPLITS.index(split_of(key)) for key in keys])
+    ids = np.array([stable_hash(md5) >> 1 for md5 in md5s], dtype=np.int64)
+    order = np.lexsort([ids, root])
+    lowest = order[starts_of_runs(root[order])]
+    ids[root[lowest]] = ids[lowest]
+    return Placement(artists, ids[root], splits[root])

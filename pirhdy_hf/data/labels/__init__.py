@@ -1,0 +1,1 @@
+"""Users' labels, read and joined to their songs."""

@@ -1,0 +1,139 @@
+"""Genre labels from a genre map, a `.cls` file, a table or folder names, joined to songs by MD5."""
+
+import json
+import re
+import unicodedata
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+from pirhdy_hf.data.manifest import GENRE
+from pirhdy_tokenization import PiRhDyError
+
+from .table import LabelRow, read_label_table, read_text
+
+FROM_FOLDERS = "folders"
+DEFAULT_LABEL_SET = "topmagd"
+Found = Iterable[tuple[str, Iterable[str]]]
+
+
+@dataclass(frozen=True)
+class LabelSource:
+    """`join` takes the songs' names and MD5s, and gives (MD5, labels). `credit` names a public source."""
+
+    name: str
+    join: Callable[[Sequence[str], Sequence[str]], Found]
+    credit: str | None = None
+
+    def by_md5(self, names: Sequence[str], md5s: Sequence[str]) -> dict[str, list[str]]:
+        """Labels that differ only in case are one label, spelled as it first stands."""
+        spelling: dict[str, str] = {}
+        labels: dict[str, set[str]] = defaultdict(set)
+        for md5, found in self.join(names, md5s):
+            for label in found:
+                labels[md5].add(spelling.setdefault(label.casefold(), label))
+        return {md5: sorted(found) for md5, found in labels.items()}
+
+
+def open_labels(given: str | None, label_sets: Sequence[str] = ()) -> dict[str, LabelSource]:
+    """By config name. Reads the file at once, so that a mistake shows before the songs are parsed."""
+    path = Path(given or "")
+    if label_sets and path.suffix.lower() != ".json":
+        raise PiRhDyError("a label set can only be chosen from a JSON genre map")
+    if given is None:
+        return {}
+    if given == FROM_FOLDERS:
+        return {GENRE: LabelSource("folder names", _from_folders)}
+    if not path.is_file():
+        raise PiRhDyError(f"{path}: no such label file; give a .json, .cls or .csv file, or `{FROM_FOLDERS}`")
+    if path.suffix.lower() == ".json":
+        return _open_map(path, label_sets)
+    if path.suffix.lower() == ".cls":
+        credit = "tagtraum" if "tagtraum" in path.name.lower() else "msd"
+        return {GENRE: LabelSource(str(path), partial(_from_track_ids, _read_cls(path)), credit)}
+    return {GENRE: LabelSource(str(path), partial(_from_table, path, read_label_table(path)))}
+
+
+def from_md5s(labels: dict[str, list[str]], names: Sequence[str], md5s: Sequence[str]) -> Found:
+    return ((md5, labels.get(md5, [])) for md5 in md5s)
+
+
+def _open_map(path: Path, label_sets: Sequence[str]) -> dict[str, LabelSource]:
+    try:
+        sets = json.loads(read_text(path))
+        lists = [found for labels in sets.values() for found in labels.values()]
+        valid = all(isinstance(found, list) and all(isinstance(x, str) for x in found) for found in lists)
+    except (ValueError, AttributeError, TypeError) as error:
+        raise PiRhDyError(f"{path}: not a genre map of {{set: {{md5: [label, ...]}}}} ({error})") from None
+    if not valid or not sets:
+        raise PiRhDyError(f"{path}: not a genre map of {{set: {{md5: [label, ...]}}}}")
+    sources: dict[str, LabelSource] = {}
+    for name in label_sets or [DEFAULT_LABEL_SET if DEFAULT_LABEL_SET in sets else next(iter(sets))]:
+        if name not in sets:
+            raise PiRhDyError(f"{path}: has no label set {name!r}, only {', '.join(sets)}")
+        config = f"{GENRE}_{re.sub('[^a-z0-9]', '_', name.lower())}" if sources else GENRE
+        credit = "genre_map" if name in ("topmagd", "masd", "magd") else None
+        sources[config] = LabelSource(f"{path} ({name})", partial(from_md5s, sets[name]), credit)
+    return sources
+
+
+def _read_cls(path: Path) -> dict[str, list[str]]:
+    labels: dict[str, list[str]] = defaultdict(list)
+    for number, line in enumerate(read_text(path).splitlines(), start=1):
+        cells = [cell.strip().strip('"') for cell in line.split("\t") if cell.strip()]
+        if not cells or cells[0].startswith("#"):
+            continue
+        if len(cells) < 2:
+            raise PiRhDyError(f"{path}, line {number}: expected a track id, a tab and a label: {line[:60]!r}")
+        labels[cells[0].upper()] += cells[1:]
+    return dict(labels)
+
+
+def _from_track_ids(labels: dict[str, list[str]], names: Sequence[str], md5s: Sequence[str]) -> Found:
+    """`lmd_matched` keeps each file in a folder named after a Million Song Dataset track."""
+    return (
+        (md5, labels.get(PurePosixPath(name).parent.name, [])) for name, md5 in zip(names, md5s, strict=True)
+    )
+
+
+def _from_folders(names: Sequence[str], md5s: Sequence[str]) -> Found:
+    """The first folder in which the paths differ."""
+    folders = [PurePosixPath(name).parts[:-1] for name in names]
+    depths = range(max(map(len, folders)))
+    depth = next(
+        (d for d in depths if len({parts[d] for parts in folders if len(parts) > d}) > 1), len(depths) - 1
+    )
+    return ((md5, parts[depth : depth + 1]) for parts, md5 in zip(folders, md5s, strict=True))
+
+
+def _parts(path: str) -> list[str]:
+    plain = unicodedata.normalize("NFC", path).casefold()
+    return [part for part in reversed(re.split(r"[\\/]", plain)) if part not in ("", ".", "..")] or [""]
+
+
+def _from_table(path: Path, rows: list[LabelRow], names: Sequence[str], md5s: Sequence[str]) -> Found:
+    """A row fits a song if one path ends with the other. It may leave out the suffix."""
+    songs: dict[str, list[tuple[list[str], str]]] = defaultdict(list)
+    for name, md5 in zip(names, md5s, strict=True):
+        file, *folders = _parts(name)
+        for key in {file, PurePosixPath(file).stem}:
+            songs[key].append((folders, md5))
+    unmatched = []
+    for row in rows:
+        file, *folders = _parts(row.path)
+        fits = {md5 for theirs, md5 in songs.get(file, []) if all(map(str.__eq__, folders, theirs))}
+        if len(fits) > 1:
+            raise PiRhDyError(
+                f"{path}, line {row.line}: {row.path!r} fits {len(fits)} songs; give its folder too"
+            )
+        if not fits:
+            unmatched.append(f"line {row.line} ({row.path!r})")
+        yield from ((md5, row.labels) for md5 in fits)
+    if unmatched:
+        warnings.warn(
+            f"{path}: {len(unmatched)} row(s) name no song that was read: {', '.join(unmatched[:5])}",
+            stacklevel=1,
+        )

@@ -1,0 +1,122 @@
+"""A built data set in a folder or on the Hub: read it, memory-mapped or as a stream, or publish it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from datasets import load_dataset
+from huggingface_hub import CommitInfo, hf_hub_download
+from huggingface_hub.errors import EntryNotFoundError, HfHubHTTPError
+
+from pirhdy_hf.hub.files import CARD
+from pirhdy_hf.hub.loading import is_hub_id
+from pirhdy_hf.hub.pushing import upload
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.sources.files import PathLike
+
+from .manifest import MANIFEST, NOTE_EVENTS, REPORT, Manifest
+from .rows import Row, RowReader, iter_rows
+
+STREAM_ROWS, SHUFFLE_BUFFER = 64, 2048
+
+
+class SongTable:
+    """Rows by number. They are views of the Arrow files that `datasets` maps into memory."""
+
+    def __init__(self, dataset: Any) -> None:
+        self._table = dataset.data.table
+        self._readers = [RowReader(batch) for batch in self._table.to_batches()]
+        self._starts = np.cumsum([0, *(reader.size for reader in self._readers)])
+
+    def __len__(self) -> int:
+        return int(self._starts[-1])
+
+    def __getitem__(self, row: int) -> dict[str, Any]:
+        at = int(np.searchsorted(self._starts, row, side="right")) - 1
+        return self._readers[at][row - self._starts[at]]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (self[row] for row in range(len(self)))
+
+    @cached_property
+    def versions(self) -> dict[int, list[int]]:
+        """The rows of each group."""
+        rows: dict[int, list[int]] = {}
+        for row, group in enumerate(self._table["group"].to_pylist()):
+            rows.setdefault(group, []).append(row)
+        return rows
+
+
+@dataclass(frozen=True)
+class StoredDataset:
+    name: str
+    revision: str | None
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, name: str | Path, revision: str | None = None) -> Self:
+        if Path(name).exists() or Path(name).parent.is_dir() or not is_hub_id(str(name)):
+            return cls(str(Path(name).resolve()), None, Manifest.of_folder(Path(name)))
+        try:
+            file = hf_hub_download(str(name), MANIFEST, repo_type="dataset", revision=revision)
+        except (EntryNotFoundError, HfHubHTTPError) as error:
+            cause = str(error).strip().splitlines()[0]
+            raise PiRhDyError(
+                f"{name}: no such folder, and no PiRhDy data set on the Hub ({cause})"
+            ) from None
+        return cls(str(name), revision, Manifest.read(Path(file)))
+
+    def has(self, config: str, split: str) -> bool:
+        return split in self.manifest.rows.get(config, {})
+
+    def require(self, config: str, split: str) -> None:
+        if not self.has(config, split):
+            known = "; ".join(f"{name} ({', '.join(splits)})" for name, splits in self.manifest.rows.items())
+            raise PiRhDyError(f"{self.name}: has no {split} split of {config}, only {known}")
+
+    def _load(self, config: str, split: str, streaming: bool) -> Any:
+        self.require(config, split)
+        return load_dataset(self.name, config, split=split, streaming=streaming, revision=self.revision)
+
+    def table(self, split: str, config: str = NOTE_EVENTS) -> SongTable:
+        return SongTable(self._load(config, split, streaming=False))
+
+    def stream(self, split: str, config: str = NOTE_EVENTS, seed: int | None = None) -> Iterator[Row]:
+        """With a `seed`, the rows pass through a shuffle buffer."""
+        rows = self._load(config, split, streaming=True).with_format("arrow")
+        if seed is not None:
+            # With several shards at once, `datasets` would sleep for seconds at the end of every epoch.
+            rows = rows.shuffle(seed, buffer_size=SHUFFLE_BUFFER, max_buffer_input_shards=1)
+        for table in rows.iter(STREAM_ROWS):
+            yield from iter_rows(table)
+
+
+def push_dataset(
+    folder: PathLike,
+    repo_id: str,
+    *,
+    private: bool = False,
+    revision: str | None = None,
+    token: str | None = None,
+) -> CommitInfo:
+    """Publish a data set in one commit, so that `datasets.load_dataset(repo_id)` reads it.
+
+    Args:
+        folder: The output of `build_dataset` or `merge_datasets`.
+        repo_id: The Hub repository, as "org/repo". It is created if need be.
+        private: Make the repository private, and refuse one that is public already.
+        revision: The branch to push to.
+        token: A Hub token; by default the one you logged in with.
+
+    Returns:
+        The commit, with its `oid` and `commit_url`.
+
+    Raises:
+        PiRhDyError: If the folder is no finished data set, or the push fails. Local files never change.
+    """
+    names = [*Manifest.of_folder(Path(folder)).data_files(), MANIFEST, REPORT, CARD]
+    files = {name: Path(folder, name) for name in names}
+    return upload(repo_id, files, repo_type="dataset", private=private, revision=revision, token=token)

@@ -1,0 +1,59 @@
+"""A checkpoint's record of how it was trained and what it measured. Its card is made from this."""
+
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+import yaml
+
+from pirhdy_cards import model_card
+
+from .files import CARD, check_version, read_json, write_json, write_text
+
+FORMAT_VERSION = 1
+RECORD_FILE = "training.json"
+TASK_OF_CLASS = {
+    "PiRhDyForPreTraining": "pretrain",
+    "PiRhDyForMelodyCompletion": "completion",
+    "PiRhDyForAccompaniment": "accompaniment",
+    "PiRhDyForGenreClassification": "genre",
+    "PiRhDyForSongEmbedding": "song",
+}
+
+
+@dataclass(frozen=True)
+class Record:
+    """Each of `results` has a `task`, the `data`, a `metric` and its `value`."""
+
+    task: str | None = None
+    recipe: dict[str, Any] = field(default_factory=dict)
+    steps: int = 0
+    minutes: float = 0.0
+    hardware: str = ""
+    credits: list[str] = field(default_factory=list)
+    results: list[dict[str, Any]] = field(default_factory=list)
+    license: str | None = None
+    format_version: int = FORMAT_VERSION
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        """A model that `save_pretrained` alone wrote has an empty record."""
+        if not (folder / RECORD_FILE).exists():
+            architectures = read_json(folder / "config.json").get("architectures", [""])
+            return cls(task=TASK_OF_CLASS.get(architectures[0]))
+        stored = read_json(folder / RECORD_FILE)
+        check_version(str(folder / RECORD_FILE), stored.get("format_version"), FORMAT_VERSION)
+        return cls(**stored)
+
+    def card(self, name: str, labels: list[str]) -> str:
+        recipe = yaml.safe_dump(self.recipe, sort_keys=False, allow_unicode=True) if self.recipe else ""
+        shown = asdict(self) | {"recipe": recipe, "labels": labels if self.task == "genre" else []}
+        return str(model_card(name, shown))
+
+    def write(self, folder: Path, name: str, labels: list[str]) -> None:
+        write_json(folder / RECORD_FILE, asdict(self))
+        write_text(folder / CARD, self.card(name, labels))
+
+
+def stored_labels(folder: Path) -> list[str]:
+    return list(read_json(folder / "config.json").get("id2label", {}).values())

@@ -1,0 +1,4 @@
+"""Using trained models: vectors, labels, rankings and the pipelines."""
+
+# Importing transformers registers the modules of this folder, so none of them may be half imported by then.
+import transformers  # noqa: F401

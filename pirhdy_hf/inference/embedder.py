@@ -1,0 +1,176 @@
+"""The front class: MIDI in, vectors out."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from pirhdy_hf.data.vector_tables import EVENT, SONG, check_output, embedding_table, write_tables
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, given_name
+from pirhdy_hf.inference.encoding.base import Embedded, settle
+from pirhdy_hf.inference.encoding.choice import encoder_for, load_encoder
+from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
+from pirhdy_hf.models.modeling import BaseModel
+from pirhdy_hf.models.tokenization import BaseTokenizer, as_list
+from pirhdy_tokenization import Phrase, Song
+from pirhdy_tokenization.arrays import Floats, unit
+from pirhdy_tokenization.errors import check_choice
+from pirhdy_tokenization.parser import MidiInput
+from pirhdy_tokenization.sources.files import PathLike, as_paths
+from pirhdy_tokenization.sources.reports import OnFile, Reporter
+from pirhdy_tokenization.sources.walk import iter_sources
+from pirhdy_tokenization.steps.phrases import Phrases
+
+Level = Literal["song", "phrase", "event"]
+Music: TypeAlias = "MidiInput | Song | Phrase"
+
+
+class PiRhDyEmbedder:
+    """Vectors for songs, phrases and note events. Make one with `from_pretrained`.
+
+    Args:
+        model: A model of this package; a head on it is left aside. Kept as the attribute `model`.
+        tokenizer: Its tokenizer. Kept as the attribute `tokenizer`.
+
+    Example:
+        >>> from pirhdy_hf import PiRhDyEmbedder
+        >>> embedder = PiRhDyEmbedder.from_pretrained()
+        >>> vectors = embedder.encode(["songs/waltz.mid", "songs/waltz-rearranged.mid", "songs/blues.mid"])
+        >>> vectors.shape
+        (3, 1536)
+        >>> embedder.similarity(vectors[0], vectors[1:]).argmax().item()
+        0
+    """
+
+    def __init__(self, model: BaseModel, tokenizer: BaseTokenizer) -> None:
+        self.model, self.tokenizer = model.base_model.eval(), tokenizer
+
+    @classmethod
+    def from_pretrained(
+        cls,
+        name: str | os.PathLike[str] = DEFAULT_CHECKPOINT,
+        device: str | None = None,
+        melody: str | int | None = None,
+        **hub_options: str | bool | None,
+    ) -> Self:
+        """Load a checkpoint's encoder and tokenizer.
+
+        Args:
+            name: A shipped name, a folder or "org/repo".
+            device: Such as "cpu" or "cuda:1". By default CUDA if there is one.
+            melody: "auto", "highest", or a track's index or name, instead of the tokenizer's rule.
+            **hub_options: Such as `revision` and `token`.
+
+        Returns:
+            The embedder.
+
+        Raises:
+            OSError: If there is no such checkpoint.
+            PiRhDyError: If it is damaged, or the device cannot be used.
+        """
+        encoder = load_encoder(name, device, melody, **hub_options)
+        return cls(encoder.model, encoder.tokenizer)
+
+    def encode(
+        self,
+        inputs: "Music | Iterable[Music]",
+        level: Level = "song",
+        *,
+        batch_size: int = 16,
+        strict: bool = False,
+        num_proc: int | None = None,
+        show_progress_bar: bool = False,
+    ) -> Floats | list[Floats]:
+        """Embed songs or phrases.
+
+        Args:
+            inputs: A path, bytes, a `symusic.Score`, a `Song` or a `Phrase`; or a list of them.
+            level: What one vector stands for: a "song", a "phrase" or an "event".
+            batch_size: The most songs that go through the model together.
+            strict: Raise at the first bad file. Otherwise it costs a warning, and its result is a
+                vector of NaN or an empty array.
+            num_proc: Processes that read the files; 0 reads them in this one.
+            show_progress_bar: Whether to show one.
+
+        Returns:
+            For songs, unit vectors as one array [songs, size]. At the other levels, a list with an array
+            [phrases or events, size] for each song. `Phrase`s give one vector each, or an array of events.
+            For an input that is not in a list, its own result alone.
+
+        Raises:
+            MidiError: If no input can be read, or with `strict` if any cannot.
+            PiRhDyError: If the model has no such level.
+        """
+        encoder, items = encoder_for(self.model, self.tokenizer), as_list(inputs)
+        check_choice("level", level, encoder.levels)
+        vectors: Floats | list[Floats]
+        if items and all(isinstance(item, Phrase) for item in items) and isinstance(encoder, PhraseEncoder):
+            phrases = Phrases.of(items)
+            vectors = encoder.event_vectors(phrases) if level == EVENT else encoder.phrase_vectors(phrases)
+        else:
+            results = encoder.stream(encoder.read_items(items, level, num_proc), level, batch_size)
+            shown = tqdm(results, total=len(items), disable=not show_progress_bar)
+            size = encoder.size(level)
+            missing = np.full(size if level == SONG else (0, size), np.nan, dtype=np.float32)
+            vectors = [
+                found.vectors if isinstance(found, Embedded) else missing
+                for _, found in settle(shown, strict)
+            ]
+            if level == SONG:
+                vectors = np.array(vectors, dtype=np.float32).reshape(-1, size)
+        return vectors[0] if len(items) == 1 and items[0] is inputs else vectors
+
+    def encode_files(
+        self,
+        inputs: PathLike | Iterable[PathLike],
+        output: PathLike,
+        level: Level = "song",
+        *,
+        num_proc: int | None = None,
+        on_file: OnFile | None = None,
+    ) -> int:
+        """Embed a collection of any size into a table, with the columns `path` and `embedding`.
+
+        Args:
+            inputs: Files, folders, and tar or zip archives.
+            output: A .parquet, .npz or .jsonl file. It appears whole or not at all.
+            level: What one row stands for. Below "song", further columns say where each row lies.
+            num_proc: Processes that read the files; 0 reads them in this one.
+            on_file: Called with a `FileReport` for each file. By default, trouble is a warning.
+
+        Returns:
+            The number of songs written.
+
+        Raises:
+            PiRhDyError: If the output has another suffix, or no song can be read.
+        """
+        check_output(Path(output))
+        encoder, reporter = encoder_for(self.model, self.tokenizer), Reporter(on_file)
+        results = encoder.embed_sources(iter_sources(as_paths(inputs), [output]), level, num_proc)
+        tables = (
+            embedding_table(source.path, encoder.describe_rows(song.prepared, level), song.vectors)
+            for source, song in reporter.readable(results)
+        )
+        checkpoint = given_name(self.model.name_or_path)
+        write_tables(
+            tables,
+            Path(output),
+            {"checkpoint": checkpoint, "fingerprint": encoder.fingerprint(), "level": level},
+        )
+        return reporter.read
+
+    @staticmethod
+    def similarity(first: Floats | Sequence[Floats], second: Floats | Sequence[Floats]) -> Floats:
+        """Compare vectors by their cosines.
+
+        Args:
+            first: One vector, or [n, size].
+            second: One vector, or [m, size].
+
+        Returns:
+            [n, m], from -1 to 1.
+        """
+        return unit(np.atleast_2d(first)) @ unit(np.atleast_2d(second)).T

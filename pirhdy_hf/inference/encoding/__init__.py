@@ -1,0 +1,1 @@
+"""From inputs to vectors in batches, with one encoder for each type of model."""

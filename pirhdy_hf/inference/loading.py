@@ -1,0 +1,31 @@
+"""Load a model for use, on the right device."""
+
+import os
+from typing import Any, TypeVar
+
+import torch
+
+from pirhdy_hf.models.modeling import BaseModel
+from pirhdy_tokenization import PiRhDyError
+
+Head = TypeVar("Head", bound=BaseModel)
+
+
+def choose_device(name: str | None) -> torch.device:
+    """By default CUDA if there is one, else the CPU."""
+    try:
+        device = torch.device(name or ("cuda" if torch.cuda.is_available() else "cpu"))
+        torch.zeros(1, device=device)
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise PiRhDyError(f"device {name!r} cannot be used: {str(error).splitlines()[0][:200]}") from None
+    return device
+
+
+def load_head(kind: type[Head], name: str | os.PathLike[str], device: str | None, **hub_options: Any) -> Head:
+    """Refuses a checkpoint without that head, which would answer at random."""
+    stored = kind.config_class.from_pretrained(name, **hub_options).architectures
+    if stored != [kind.__name__]:
+        raise PiRhDyError(
+            f"{name}: holds a {' '.join(stored or ['model'])}, but this needs a {kind.__name__}"
+        )
+    return kind.from_pretrained(name, **hub_options).to(choose_device(device))

@@ -1,0 +1,52 @@
+"""Score many phrases with a ranker, in batches."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pirhdy_hf.models.modeling import as_tensors
+from pirhdy_hf.models.pirhdy.modeling_ranking import PHRASES_AT_ONCE, PiRhDyRanker, embed_phrases, scorer_of
+from pirhdy_hf.models.pirhdy.scoring.scorers import CANDIDATE, PAIRS_AT_ONCE, QUERY
+from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer, input_builder_of
+from pirhdy_tokenization.arrays import Floats, Ints
+from pirhdy_tokenization.steps.phrases import Phrases
+
+
+class PhraseScorer:
+    """Each phrase is embedded once for its role, and all scores come from those vectors."""
+
+    def __init__(self, ranker: PiRhDyRanker, tokenizer: PiRhDyTokenizer) -> None:
+        self.ranker, self.builder = ranker.eval(), input_builder_of(tokenizer)
+
+    @torch.no_grad()
+    def embed(self, phrases: Phrases, role: int) -> Tensor:
+        """[phrases, size], for the role `QUERY` or `CANDIDATE`."""
+        blocks = np.array_split(np.arange(len(phrases)), -(-len(phrases) // PHRASES_AT_ONCE))
+        inputs = (as_tensors(self.builder.of_phrases(phrases.take(rows))) for rows in blocks)
+        return torch.cat([embed_phrases(self.ranker, block, role) for block in inputs])
+
+    @torch.no_grad()
+    def table(self, queries: Tensor, candidates: Phrases) -> Floats:
+        """[queries, candidates], for queries that are embedded already."""
+        scores = scorer_of(self.ranker).table(queries, self.embed(candidates, CANDIDATE))
+        return scores.float().cpu().numpy()
+
+    @torch.no_grad()
+    def pairs(self, phrases: Phrases, queries: Ints, candidates: Ints) -> Floats:
+        """The score of each row in `queries` with the row at the same place in `candidates`."""
+        distinct, copies = phrases.distinct()
+
+        def embedded(rows: Ints, role: int) -> tuple[Tensor, Iterable[Tensor]]:
+            used, places = np.unique(copies[rows], return_inverse=True)
+            vectors = self.embed(phrases.take(distinct[used]), role)
+            return vectors, torch.from_numpy(places).split(PAIRS_AT_ONCE)
+
+        query_vectors, query_blocks = embedded(queries, QUERY)
+        candidate_vectors, candidate_blocks = embedded(candidates, CANDIDATE)
+        scores = [
+            scorer_of(self.ranker).pairs(query_vectors[first], candidate_vectors[second])
+            for first, second in zip(query_blocks, candidate_blocks, strict=True)
+        ]
+        return torch.cat(scores).float().cpu().numpy()

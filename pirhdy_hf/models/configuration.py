@@ -1,0 +1,72 @@
+"""What the configs of all models share: where they load from, and the check of their settings."""
+
+import difflib
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from transformers import PreTrainedConfig
+
+from pirhdy_hf.hub.files import check_version
+from pirhdy_hf.hub.loading import InstalledCode, checkpoint_path
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.errors import unknown_setting
+
+FORMAT_VERSION = 1
+
+
+class BaseConfig(InstalledCode, PreTrainedConfig):
+    """transformers accepts a misspelt setting in silence, and knows no shipped names."""
+
+    def __post_init__(self, **kwargs: Any) -> None:
+        known = [setting.name for setting in fields(self)]
+        for name in kwargs:
+            # A name that is unlike all of ours may be an attribute that the user wants to store.
+            if not hasattr(PreTrainedConfig, name) and difflib.get_close_matches(name, known, 1, 0.8):
+                raise PiRhDyError(f"{type(self).__name__}: {unknown_setting(name, known)}")
+        super().__post_init__(**kwargs)
+        check_version("the model's config", self.format_version, FORMAT_VERSION)
+
+    @classmethod
+    def get_config_dict(
+        cls, name: str | os.PathLike[str], **kwargs: object
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Read a checkpoint's `config.json`, as `from_pretrained` does.
+
+        Args:
+            name: A shipped name, a folder or "org/repo".
+            **kwargs: Hub options such as `revision`, and settings that override the stored ones.
+
+        Returns:
+            The stored settings, and the keyword arguments that were not used.
+
+        Raises:
+            OSError: If there is no such checkpoint, or it holds another type of model.
+            PiRhDyError: If a later release wrote it.
+        """
+        found, unused = super().get_config_dict(checkpoint_path(name), **kwargs)
+        if found.get("model_type") != cls.model_type:
+            raise OSError(
+                f"{name}: not a PiRhDy checkpoint (no config.json with model_type {cls.model_type!r})"
+            )
+        check_version(str(name), found.get("format_version"), FORMAT_VERSION)
+        return found, unused
+
+
+def check_positive(config: BaseConfig, names: Iterable[str]) -> None:
+    for name in names:
+        if not isinstance(getattr(config, name), int) or getattr(config, name) < 1:
+            raise PiRhDyError(f"{name} must be a whole number from 1, not {getattr(config, name)!r}")
+
+
+def check_model_settings(kind: type[BaseConfig], settings: Mapping[str, object]) -> None:
+    """The `model` section of a recipe, where every unknown name and every wrong type is a mistake."""
+    known, defaults = [*kind.__annotations__, "problem_type"], kind()
+    for name, value in settings.items():
+        if name not in known:
+            raise PiRhDyError(unknown_setting(name, known, "model."))
+        expected = type(getattr(defaults, name))
+        allowed = (float, int) if expected is float else (expected,)
+        if expected in (bool, int, float) and type(value) not in allowed:
+            raise PiRhDyError(f"model.{name} must be of type {expected.__name__}, not {value!r}")

@@ -1,0 +1,152 @@
+"""What all models share: how they start, load, save, publish and freeze."""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import torch
+from huggingface_hub import CommitInfo
+from safetensors import SafetensorError
+from torch import Tensor, nn
+from transformers import PreTrainedModel
+from transformers import initialization as init
+
+from pirhdy_hf.hub.files import atomic_files
+from pirhdy_hf.hub.loading import REMOTE_MODULE, InstalledCode, checkpoint_path, write_remote_code
+from pirhdy_hf.hub.pushing import push_saved
+from pirhdy_hf.hub.record import TASK_OF_CLASS, Record
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.features.model_inputs import Arrays
+
+from .tokenization import BaseTokenizer
+
+Inputs = Mapping[str, Tensor]
+SINGLE_LABEL, MULTI_LABEL = "single_label_classification", "multi_label_classification"
+_HUB_OPTIONS = ("repo_id", "private", "token", "revision", "commit_message")
+
+
+class BaseModel(InstalledCode, PreTrainedModel):
+    """A module's `initial_values` say where its bare parameters and buffers start."""
+
+    base_model_prefix = "pirhdy"
+    accepts_loss_kwargs = False
+    _remote_classes: ClassVar[Sequence[str]]
+    _auto_classes: ClassVar[dict[str, str]]
+
+    @torch.no_grad()
+    def _init_weights(self, module: nn.Module) -> None:
+        if isinstance(module, nn.Linear):
+            init.normal_(module.weight, std=0.7 / module.in_features**0.5)
+            if module.bias is not None:
+                init.zeros_(module.bias)
+        elif isinstance(module, nn.Embedding):
+            init.normal_(module.weight, std=0.1)
+        elif isinstance(module, nn.GRU):
+            for weight in module.parameters():
+                init.uniform_(weight, -(module.hidden_size**-0.5), module.hidden_size**-0.5)
+        elif isinstance(module, nn.LayerNorm):
+            init.ones_(module.weight)
+            init.zeros_(module.bias)
+        for name, value in getattr(module, "initial_values", {}).items():
+            if (tensor := getattr(module, name)) is not None:
+                init.copy_(tensor, torch.as_tensor(value).to(tensor).expand_as(tensor))
+
+    @classmethod
+    def from_pretrained(
+        cls, pretrained_model_name_or_path: str | os.PathLike[str], *args: object, **kwargs: Any
+    ) -> Self:
+        """Load a checkpoint, from safetensors only. A head that it lacks starts from new weights.
+
+        Args:
+            pretrained_model_name_or_path: A shipped name, a folder or "org/repo".
+            *args: As in transformers.
+            **kwargs: As in transformers: settings of the config, `dtype` (float32 by default), and Hub
+                options such as `revision`.
+
+        Returns:
+            The model, in evaluation mode.
+
+        Raises:
+            OSError: If there is no such checkpoint, or it holds another type of model.
+            PiRhDyError: If its weights are damaged, or a later release wrote it.
+        """
+        if kwargs.get("dtype", "auto") in ("auto", None) and kwargs.get("torch_dtype") is None:
+            kwargs["dtype"] = torch.float32
+        kwargs["use_safetensors"] = True
+        try:
+            loaded = super().from_pretrained(checkpoint_path(pretrained_model_name_or_path), *args, **kwargs)
+        except SafetensorError as error:
+            raise PiRhDyError(f"{pretrained_model_name_or_path}: its weights are damaged ({error})") from None
+        model = loaded[0] if isinstance(loaded, tuple) else loaded
+        model.freeze_encoder(model.config.freeze_encoder)  # loading made new parameters
+        return loaded
+
+    def save_pretrained(self, save_directory: str | os.PathLike[str], *args: object, **kwargs: Any) -> None:
+        """Save the config and the weights. Each file appears whole or not at all.
+
+        Args:
+            save_directory: The checkpoint's folder. Save the tokenizer there too.
+            *args: As in transformers.
+            **kwargs: As in transformers. With `push_to_hub=True`, the local copy is complete before the push.
+
+        Raises:
+            PiRhDyError: If the push fails.
+        """
+        push = kwargs.pop("push_to_hub", False)
+        hub = {option: kwargs.pop(option) for option in _HUB_OPTIONS if option in kwargs}
+        self.config.auto_map = {auto: f"{REMOTE_MODULE}.{name}" for auto, name in self._auto_classes.items()}
+        with atomic_files(Path(save_directory)) as temporary:
+            super().save_pretrained(str(temporary), *args, **kwargs)
+            write_remote_code(temporary, self._remote_classes)
+        if push:
+            self.push_to_hub(hub.pop("repo_id", Path(save_directory).name), **hub)
+
+    def push_to_hub(self, repo_id: str, **options: str | bool | None) -> CommitInfo:
+        """Publish the model in one commit. A card that the repository has already is kept.
+
+        Args:
+            repo_id: The Hub repository, as "org/repo". Push the tokenizer there too.
+            **options: `private`, `token`, `revision`, `commit_message`, `commit_description` and `create_pr`.
+
+        Returns:
+            The commit, with its `oid` and `commit_url`.
+
+        Raises:
+            PiRhDyError: If the push fails.
+        """
+        record = Record(task=TASK_OF_CLASS.get(type(self).__name__))
+        card = partial(record.card, labels=list(self.config.id2label.values()))
+        return push_saved(self.save_pretrained, repo_id, card, **options)
+
+    def freeze_encoder(self, frozen: bool = True) -> None:
+        """Train the head alone, as the paper does for its downstream tasks.
+
+        Args:
+            frozen: False lets the encoder train again.
+        """
+        self.config.freeze_encoder = frozen
+        self._apply_freezing()
+
+    def post_init(self) -> None:
+        """Initialise the weights. The constructor calls this."""
+        super().post_init()
+        self._apply_freezing()
+
+    def _apply_freezing(self) -> None:
+        if self.base_model is not self:
+            self.base_model.requires_grad_(not self.config.freeze_encoder)
+
+
+def write_checkpoint(
+    folder: Path, model: BaseModel, tokenizer: BaseTokenizer, record: Record, weights: dict[str, Tensor]
+) -> None:
+    """The model with these weights, its tokenizer, its record and its card."""
+    tokenizer.save_pretrained(folder)
+    model.save_pretrained(folder, state_dict=weights)
+    record.write(folder, folder.resolve().name, list(model.config.id2label.values()))
+
+
+def as_tensors(arrays: Arrays, device: torch.device | str = "cpu") -> dict[str, Tensor]:
+    return {name: torch.from_numpy(values).to(device) for name, values in arrays.items()}

@@ -1,0 +1,136 @@
+"""The one architecture's settings. The paper's variants are values here."""
+
+from dataclasses import field
+from typing import Any
+
+from pirhdy_hf.models.configuration import FORMAT_VERSION, BaseConfig, check_positive
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.errors import check_choice
+from pirhdy_tokenization.features.vocabulary import FIRST_CHORD_ID, PAPER_CHORDS
+
+PAPER_FEATURES = ("chroma", "octave", "ioi", "state", "velocity")
+EXTRA_FEATURES = ("notes", "duration", "position", "motion", "fine_velocity")
+REMOTE_CLASSES = ("PiRhDyConfig", "PiRhDyForGenreClassification", "PiRhDyModel", "PiRhDyTokenizer")
+_CHOICES = {
+    "vocabulary": ("features", "cartesian"),
+    "rnn_merge": ("concat", "sum"),
+    "local_context": ("wt", "avg", "melody", "harmony"),
+    "scorer": ("dot", "staged", "joint"),
+    "objective": ("contrastive", "binary"),
+}
+_POSITIVE = (
+    "hidden_size",
+    "num_dense_layers",
+    "num_rnn_layers",
+    "num_pooling_heads",
+    "projection_size",
+    "comparer_size",
+)
+
+
+class PiRhDyConfig(BaseConfig):
+    """The settings of the paper's model and of all its heads. The paper's variants are values here.
+
+    A wrong value, or a name that looks like a misspelt setting, raises `PiRhDyError`. `id2label`,
+    `num_labels` and `problem_type` are as in transformers.
+
+    Attributes:
+        format_version: The version of the stored format. Leave it alone.
+        chroma_vocab_size: The number of chroma ids, which is the tokenizer's `vocab_size`.
+        features: What the model sees of a note event: the paper's "chroma", "octave", "ioi", "state" and
+            "velocity"; and "notes" (a chord's pitch classes), "duration", "position" (in the bar), "motion"
+            (from the last event) and "fine_velocity". "chroma" is required.
+        vocabulary: "features" embeds each feature on its own; "cartesian" gives each combination a vector,
+            as the paper's PiRhDy-CP does.
+        hidden_size: The size of event and phrase vectors. It must be even and divisible by the pooling heads.
+        num_dense_layers: The layers that fuse an event's features.
+        dropout: The dropout of the token network and of the ranking and song heads.
+        num_rnn_layers: The GRU layers of the phrase encoder.
+        rnn_merge: "concat" joins two GRU directions of half the width; "sum" adds two of the full width.
+        num_pooling_heads: The attention heads that pool events into a phrase.
+        local_context: Which contexts pretraining uses, as in the paper's Table 3: "melody", "harmony", their
+            average "avg", or their learned mix "wt".
+        scorer: How a ranker scores a pair: "dot" is a dot product; "staged" adds a small network that reads
+            the pair together; "joint" is the paper's period encoder or track encoder.
+        objective: A ranker's loss: "contrastive", a softmax over the batch, or the paper's "binary".
+        projection_size: The size of the dot product's part for the whole phrase.
+        beat_size: The size of its part for each beat; 0 leaves that out.
+        onset_size: The size of its part for each sixteenth; 0 leaves that out.
+        exact_matches: Whether it has a part that counts shared velocities, pitches and rhythms.
+        comparer_size: The width, at each beat, of the "staged" scorer's network.
+        same_song_weight: The weight of a ranker's loss against phrases of the query's own song.
+        song_encoder: Whether the model has a song encoder. The song and genre classes turn it on. Without
+            one, a song's vector is the mean of its phrases.
+        song_size: The dimensions of a song vector that encode style.
+        motif_size: The further dimensions that identify the piece, as a hashed sketch of its motifs.
+        common_motifs: For how many motifs the frequency among the training songs is stored.
+        motif_share: The sketch's share of the cosine of two song vectors.
+        classifier_size: The hidden size of the genre head's network.
+        classifier_dropout: That network's dropout.
+        remembered_songs: How many training songs the genre head's kernel regression stores, up to 8,192.
+            Training sets it, under a frozen encoder.
+        threshold: The probability from which a label holds, when a song can have several.
+        freeze_encoder: Whether training changes only the head.
+
+    Example:
+        >>> from pirhdy_hf import PiRhDyConfig, PiRhDyModel
+        >>> model = PiRhDyModel(PiRhDyConfig(hidden_size=64, num_rnn_layers=2))
+        >>> PiRhDyConfig.from_pretrained("pirhdy-gm").scorer
+        'staged'
+    """
+
+    model_type = "pirhdy"
+
+    format_version: int = FORMAT_VERSION
+    # The token network
+    chroma_vocab_size: int = FIRST_CHORD_ID + PAPER_CHORDS
+    features: list[str] = field(default_factory=lambda: [*PAPER_FEATURES, *EXTRA_FEATURES])
+    vocabulary: str = "features"
+    hidden_size: int = 128
+    num_dense_layers: int = 2
+    dropout: float = 0.0
+    # The phrase encoder
+    num_rnn_layers: int = 1
+    rnn_merge: str = "concat"
+    num_pooling_heads: int = 4
+    # Pretraining
+    local_context: str = "wt"
+    # The ranking heads
+    scorer: str = "dot"
+    objective: str = "contrastive"
+    projection_size: int = 128
+    beat_size: int = 16
+    onset_size: int = 4
+    exact_matches: bool = True
+    comparer_size: int = 32
+    same_song_weight: float = 0.5
+    # The song encoder and the genre head
+    song_encoder: bool = False
+    song_size: int = 128
+    motif_size: int = 1408
+    common_motifs: int = 2**17
+    motif_share: float = 0.85
+    classifier_size: int = 64
+    classifier_dropout: float = 0.5
+    remembered_songs: int = 0
+    threshold: float = 0.5
+    freeze_encoder: bool = False
+
+    def __post_init__(self, **kwargs: Any) -> None:
+        self.features = list(self.features)
+        super().__post_init__(**kwargs)
+        check_config(self)
+
+
+def check_config(config: PiRhDyConfig) -> None:
+    """Models call this again, since `from_pretrained` changes settings after the config is made."""
+    for name, choices in _CHOICES.items():
+        check_choice(name, getattr(config, name), choices)
+    check_positive(config, _POSITIVE)
+    known = (*PAPER_FEATURES, *EXTRA_FEATURES)
+    if "chroma" not in config.features or not set(config.features) <= set(known):
+        raise PiRhDyError(f"features must hold chroma, and be among {', '.join(known)}: {config.features}")
+    if config.hidden_size % 2 or config.hidden_size % config.num_pooling_heads:
+        raise PiRhDyError(
+            f"hidden_size must be even and divisible by num_pooling_heads: {config.hidden_size}"
+        )

@@ -1,0 +1,1 @@
+"""The layers of the paper's model, from the token network to the genre head."""

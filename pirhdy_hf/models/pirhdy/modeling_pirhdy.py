@@ -1,0 +1,162 @@
+"""The base model: note events to event vectors, phrase vectors and song vectors."""
+
+import copy
+from dataclasses import dataclass
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+from transformers.utils import ModelOutput
+
+from pirhdy_hf.models.modeling import BaseModel, Inputs
+from pirhdy_hf.models.pirhdy.layers.encoders import EncodedPhrases, SequenceEncoder
+from pirhdy_hf.models.pirhdy.layers.ragged import Rows
+from pirhdy_hf.models.pirhdy.layers.song_encoder import SongEncoder
+from pirhdy_hf.models.pirhdy.layers.token_network import NoteEvents, TokenNetwork
+from pirhdy_tokenization import PiRhDyError
+
+from .configuration_pirhdy import REMOTE_CLASSES, PiRhDyConfig, check_config
+
+
+@dataclass
+class PiRhDyModelOutput(ModelOutput):
+    """The vectors of a batch.
+
+    Attributes:
+        last_hidden_state: [phrases, tokens, hidden_size], zero at padding: the event vectors.
+        pooler_output: [phrases, hidden_size]: the phrase vectors.
+        song_output: [songs, size], of unit length, when the tokenizer was given songs.
+    """
+
+    last_hidden_state: Tensor | None = None
+    pooler_output: Tensor | None = None
+    song_output: Tensor | None = None
+
+
+@dataclass
+class PiRhDyTaskOutput(ModelOutput):
+    """`loss` is there when `labels` were given."""
+
+    loss: Tensor | None = None
+    logits: Tensor | None = None
+
+
+class PiRhDyPreTrainedModel(BaseModel):
+    """The base of every model with a `PiRhDyConfig`."""
+
+    config_class = PiRhDyConfig
+    config: PiRhDyConfig
+    _remote_classes = REMOTE_CLASSES
+    _auto_classes: ClassVar[dict[str, str]] = {"AutoConfig": "PiRhDyConfig", "AutoModel": "PiRhDyModel"}
+    # Any model loads from any other's checkpoint, and leaves that one's head behind without a word.
+    _keys_to_ignore_on_load_unexpected: ClassVar[list[str]] = [r"^\w+_head\.", r"song_encoder\."]
+
+
+class PiRhDyHeadModel(PiRhDyPreTrainedModel):
+    """A base model under a head. It has a song encoder only if the head uses one, so no weight is idle."""
+
+    def __init__(self, config: PiRhDyConfig, song_encoder: bool) -> None:
+        config = copy.deepcopy(config)
+        config.song_encoder = song_encoder
+        super().__init__(config)
+        self.pirhdy = PiRhDyModel(config)
+
+
+class PiRhDyModel(PiRhDyPreTrainedModel):
+    """The paper's encoder: note events to event vectors, phrase vectors and song vectors.
+
+    Event and phrase vectors come out less the training phrases' mean, so unrelated ones have cosines near 0.
+    `PiRhDyEmbedder` is the easier way to get vectors for files.
+
+    Args:
+        config: The settings. Use `from_pretrained` for trained weights.
+
+    Example:
+        >>> from pirhdy_hf import PiRhDyModel, PiRhDyTokenizer
+        >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-song")
+        >>> model = PiRhDyModel.from_pretrained("pirhdy-song")
+        >>> model(**tokenizer("songs/waltz.mid", return_tensors="pt")).song_output.shape
+        torch.Size([1, 1536])
+    """
+
+    initial_values: ClassVar[dict[str, float]] = {"centre": 0.0}
+
+    def __init__(self, config: PiRhDyConfig) -> None:
+        check_config(config)
+        super().__init__(config)
+        self.tokens = TokenNetwork(config)
+        self.phrase_encoder = SequenceEncoder(
+            config.hidden_size, config.num_rnn_layers, config.rnn_merge, config.num_pooling_heads
+        )
+        self.song_encoder = SongEncoder(config) if config.song_encoder else None
+        self.register_buffer("centre", torch.empty(config.hidden_size))
+        self.post_init()
+
+    def get_input_embeddings(self) -> nn.Module:
+        """Find the table that `input_ids` index.
+
+        Returns:
+            The embedding of the chromas.
+        """
+        return next(iter(self.tokens.embeddings.values()))
+
+    def forward(
+        self,
+        input_ids: Tensor | None = None,
+        attention_mask: Tensor | None = None,
+        phrase_vectors: Tensor | None = None,
+        **inputs: Tensor,
+    ) -> PiRhDyModelOutput:
+        """Encode phrases, and the songs that they make up.
+
+        Args:
+            input_ids: [phrases, tokens]: the chroma ids from `PiRhDyTokenizer`.
+            attention_mask: [phrases, tokens]: 0 at padding.
+            phrase_vectors: [phrases, hidden_size]: the `pooler_output` of earlier calls, instead of the
+                tokens. A long song can so be encoded in pieces, and a repeated phrase once.
+            **inputs: Everything else that the tokenizer returns.
+
+        Returns:
+            `last_hidden_state` [phrases, tokens, hidden_size], zero at padding; `pooler_output`
+            [phrases, hidden_size]; and, if the tokenizer was given songs, `song_output` [songs, size].
+
+        Raises:
+            PiRhDyError: If an output of the tokenizer is missing, or is no tensor.
+        """
+        states = None
+        if phrase_vectors is None:
+            inputs = model_inputs(input_ids, attention_mask, inputs)
+            phrases = encode_phrases(self, inputs)
+            present = inputs["attention_mask"].bool()
+            states = self.centre.new_zeros(*present.shape, self.config.hidden_size)
+            states[present] = phrases.states - self.centre
+            phrase_vectors = phrases.pooled - self.centre
+        songs = self._encode_songs(phrase_vectors, inputs) if _holds_whole_songs(inputs) else None
+        return PiRhDyModelOutput(last_hidden_state=states, pooler_output=phrase_vectors, song_output=songs)
+
+    def _encode_songs(self, phrase_vectors: Tensor, inputs: Inputs) -> Tensor:
+        """Without a song encoder, a song is the mean of its phrases."""
+        if self.song_encoder is not None:
+            return self.song_encoder(phrase_vectors + self.centre, inputs)
+        return nn.functional.normalize(Rows(torch.bincount(inputs["song_ids"])).sum(phrase_vectors))
+
+
+def encode_phrases(model: PiRhDyModel, inputs: Inputs) -> EncodedPhrases:
+    """The first half of `forward`, without padding or centring. The rankers' heads read this."""
+    present = inputs["attention_mask"].bool()
+    events, rows, lengths = NoteEvents.of(inputs, present), Rows(present.sum(1)), inputs["phrase_lengths"]
+    states, pooled = model.phrase_encoder(model.tokens(events, rows, lengths), rows)
+    return EncodedPhrases(events, rows, lengths, states, pooled)
+
+
+def _holds_whole_songs(inputs: Inputs) -> bool:
+    return "song_summaries" in inputs and bool(len(inputs["song_summaries"]) == inputs["song_ids"][-1] + 1)
+
+
+def model_inputs(
+    input_ids: Tensor | None, attention_mask: Tensor | None, others: Inputs
+) -> dict[str, Tensor]:
+    if not isinstance(input_ids, Tensor):
+        raise PiRhDyError('the model takes tensors: call the tokenizer with return_tensors="pt"')
+    mask = torch.ones_like(input_ids) if attention_mask is None else attention_mask
+    return {**others, "input_ids": input_ids, "attention_mask": mask}

@@ -1,0 +1,160 @@
+"""Global context: which phrase continues a melody, and which accompanies it."""
+
+import torch
+from torch import Tensor
+
+from pirhdy_hf.models.distributed import gather, is_distributed
+from pirhdy_hf.models.modeling import Inputs
+from pirhdy_hf.models.pirhdy.scoring.losses import PairSide, binary_pair_loss, contrastive_pair_loss
+from pirhdy_hf.models.pirhdy.scoring.scorers import CANDIDATE, QUERY, Scorer, new_scorer
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.features.model_inputs import TOKEN_INPUTS
+
+from .configuration_pirhdy import PiRhDyConfig
+from .modeling_pirhdy import PiRhDyHeadModel, PiRhDyTaskOutput, encode_phrases, model_inputs
+
+PHRASES_AT_ONCE = 1024
+_CONTENT_INPUTS = [name for name in TOKEN_INPUTS if name not in ("state_ids", "attention_mask")]
+
+
+class PiRhDyRanker(PiRhDyHeadModel):
+    """The encoder under a scorer of pairs. With `_ordered`, the candidate comes after the query."""
+
+    _head_name: str
+    _ordered: bool
+
+    def __init__(self, config: PiRhDyConfig) -> None:
+        super().__init__(config, song_encoder=False)
+        self.add_module(self._head_name, new_scorer(config, self._ordered))
+        self.post_init()
+
+    def forward(
+        self,
+        input_ids: Tensor,
+        attention_mask: Tensor | None = None,
+        pairs: Tensor | None = None,
+        labels: Tensor | None = None,
+        song_ids: Tensor | None = None,
+        content_ids: Tensor | None = None,
+        **inputs: Tensor,
+    ) -> PiRhDyTaskOutput:
+        """Score pairs of phrases, for training. `score` is the easier way to rank.
+
+        Candidates with the notes of a true one are never negatives. The query's own song is masked in the
+        main loss, and has a term of its own.
+
+        Args:
+            input_ids: [phrases, tokens]: the chroma ids from `PiRhDyTokenizer`.
+            attention_mask: [phrases, tokens]: 0 at padding.
+            pairs: [pairs, 2]: the rows of a query and a candidate. By default rows 0 and 1, 2 and 3, ...
+            labels: [pairs]: 1 for a true pair, 0 for a false one.
+            song_ids: [phrases]: equal within a song. By default no two pairs share a song.
+            content_ids: [phrases]: equal for identical phrases. By default worked out from the inputs.
+            **inputs: Everything else that the tokenizer returns.
+
+        Returns:
+            `logits` [pairs], and `loss` if labels were given.
+
+        Raises:
+            PiRhDyError: If the number of phrases is odd and no `pairs` are given.
+        """
+        inputs = model_inputs(input_ids, attention_mask, inputs)
+        numbers = torch.arange(len(input_ids), device=input_ids.device)
+        if pairs is None:
+            if len(input_ids) % 2:
+                raise PiRhDyError(f"{len(input_ids)} phrases do not form pairs; give `pairs`, or use `score`")
+            pairs = numbers.view(-1, 2)
+        contents = _content_ids(inputs) if content_ids is None else content_ids
+        scorer = scorer_of(self)
+        phrases, sides = encode_phrases(self.pirhdy, inputs), []
+        for role in (QUERY, CANDIDATE):
+            rows, of_pair = pairs[:, role].unique(return_inverse=True)
+            songs = (contents if song_ids is None else song_ids)[rows]
+            sides.append(PairSide(scorer.embed(phrases.take(rows), role), songs, contents[rows], of_pair))
+        queries, candidates = sides
+        logits = scorer.pairs(queries.vectors[queries.of_pair], candidates.vectors[candidates.of_pair])
+        if labels is None:
+            return PiRhDyTaskOutput(logits=logits)
+        if self.training and is_distributed():
+            queries, candidates, labels = queries.gathered(), candidates.gathered(), gather(labels)
+        objective = binary_pair_loss if self.config.objective == "binary" else contrastive_pair_loss
+        loss = objective(scorer, queries, candidates, labels, self.config.same_song_weight)
+        return PiRhDyTaskOutput(loss=loss, logits=logits)
+
+    @torch.no_grad()
+    def score(self, queries: Inputs, candidates: Inputs) -> Tensor:
+        """Score every candidate for every query. Each phrase is encoded once.
+
+        Args:
+            queries: The tokenizer's tensors for melody phrases.
+            candidates: The tokenizer's tensors for the phrases to rank.
+
+        Returns:
+            [queries, candidates]. A higher score is a better fit; scores are no probabilities.
+        """
+        return scorer_of(self).table(
+            embed_phrases(self, queries, QUERY), embed_phrases(self, candidates, CANDIDATE)
+        )
+
+
+def scorer_of(ranker: PiRhDyRanker) -> Scorer:
+    return next(child for child in ranker.children() if isinstance(child, Scorer))
+
+
+def embed_phrases(ranker: PiRhDyRanker, inputs: Inputs, role: int) -> Tensor:
+    """The vectors from which the ranker's scorer scores these phrases as `QUERY` or `CANDIDATE`."""
+    inputs, blocks = model_inputs(inputs["input_ids"], inputs.get("attention_mask"), inputs), []
+    for rows in torch.arange(len(inputs["input_ids"])).split(PHRASES_AT_ONCE):
+        block = {name: inputs[name][rows].to(ranker.device) for name in (*TOKEN_INPUTS, "phrase_lengths")}
+        blocks.append(scorer_of(ranker).embed(encode_phrases(ranker.pirhdy, block), role))
+    return torch.cat(blocks)
+
+
+def _content_ids(inputs: Inputs) -> Tensor:
+    """A hash of each row that does not depend on padding, so it is alike in every process."""
+    state = torch.zeros_like(inputs["input_ids"])
+    for name in _CONTENT_INPUTS:
+        state = ((state ^ state >> 15) + inputs[name]) * 48_271 % (2**31 - 1)
+    return (state * state % (2**47 - 115) * inputs["attention_mask"]).sum(1) + inputs["phrase_lengths"]
+
+
+class PiRhDyForMelodyCompletion(PiRhDyRanker):
+    """Ranks phrases as the continuation of a melody phrase. Shipped as "pirhdy-gm".
+
+    Args:
+        config: The settings. Use `from_pretrained` for trained weights.
+
+    Example:
+        >>> from pirhdy_hf import PiRhDyForMelodyCompletion, PiRhDyTokenizer
+        >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gm")
+        >>> ranker = PiRhDyForMelodyCompletion.from_pretrained("pirhdy-gm")
+        >>> song = tokenizer.parse("songs/waltz.mid")
+        >>> queries = tokenizer(song.melody(), return_tensors="pt")
+        >>> candidates = tokenizer(song.melody(), return_tensors="pt")
+        >>> ranker.score(queries, candidates).shape
+        torch.Size([8, 8])
+    """
+
+    _head_name = "completion_head"
+    _ordered = True
+
+
+class PiRhDyForAccompaniment(PiRhDyRanker):
+    """Ranks phrases as an accompaniment to a melody phrase. Shipped as "pirhdy-gh".
+
+    Args:
+        config: The settings. Use `from_pretrained` for trained weights.
+
+    Example:
+        >>> from pirhdy_hf import PiRhDyForAccompaniment, PiRhDyTokenizer
+        >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gh")
+        >>> ranker = PiRhDyForAccompaniment.from_pretrained("pirhdy-gh")
+        >>> song = tokenizer.parse("songs/waltz.mid")
+        >>> queries = tokenizer(song.melody(), return_tensors="pt")
+        >>> candidates = tokenizer(song.accompaniments()[0][1], return_tensors="pt")
+        >>> ranker.score(queries, candidates).shape
+        torch.Size([8, 2])
+    """
+
+    _head_name = "accompaniment_head"
+    _ordered = False

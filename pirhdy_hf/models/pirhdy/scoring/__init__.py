@@ -1,0 +1,1 @@
+"""How the rankers score a pair of phrases, and their losses."""

@@ -1,0 +1,125 @@
+"""Objectives over a batch of pairs. In training, the batch spans all processes."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+import torch.distributed as dist
+from torch import Tensor
+from torch.nn.functional import binary_cross_entropy_with_logits, softplus
+
+from pirhdy_hf.models.distributed import gather
+
+from .scorers import Scorer, StagedScorer
+
+_EXCLUDED = -1e4
+RIVALS, RIVAL_SHARPNESS = 4, 0.8  # under 1, so that the second stage also meets easier rivals
+
+
+@dataclass(frozen=True)
+class PairSide:
+    """The queries or the candidates: their vectors, songs and content ids, and the one in each pair."""
+
+    vectors: Tensor
+    songs: Tensor
+    contents: Tensor
+    of_pair: Tensor
+
+    def gathered(self) -> Self:
+        counts = gather(self.songs.new_tensor([len(self.songs)]))
+        offset = counts[: dist.get_rank()].sum()
+        return type(self)(
+            gather(self.vectors), gather(self.songs), gather(self.contents), gather(self.of_pair + offset)
+        )
+
+
+def possible_negatives(queries: PairSide, candidates: PairSide, labels: Tensor) -> Tensor:
+    """[queries, candidates]: false for true pairs, and for whatever has the same notes as one."""
+    (rows, row), (columns, column) = (
+        side.contents.unique(return_inverse=True) for side in (queries, candidates)
+    )
+    true = torch.zeros(len(rows), len(columns), dtype=torch.bool, device=labels.device)
+    true[row[queries.of_pair[labels > 0]], column[candidates.of_pair[labels > 0]]] = True
+    return ~true[row][:, column]
+
+
+def contrastive(scores: Tensor, row: Tensor, column: Tensor, negatives: Tensor) -> Tensor:
+    """Softmax cross-entropy of each true pair against its row's and its column's negatives."""
+    rivals, true = scores.masked_fill(~negatives, _EXCLUDED), scores[row, column]
+    by_row, by_column = rivals.logsumexp(1)[row], rivals.logsumexp(0)[column]
+    return (softplus(by_row - true) + softplus(by_column - true)).mean() / 2
+
+
+def contrastive_pair_loss(
+    scorer: Scorer, queries: PairSide, candidates: PairSide, labels: Tensor, same_song_weight: float
+) -> Tensor:
+    """One term against other songs' phrases, with the own song masked; one against the own song's."""
+    if not labels.any():
+        return scorer.pairs(queries.vectors[:1], candidates.vectors[:1]).sum() * 0
+    row, column = queries.of_pair[labels > 0], candidates.of_pair[labels > 0]
+    possible = possible_negatives(queries, candidates, labels)
+    own = queries.songs[:, None] == candidates.songs
+    if isinstance(scorer, StagedScorer):
+        scores, loss = _staged_loss(scorer, queries, candidates, row, column, possible, own)
+    else:
+        scores = scorer.table(queries.vectors, candidates.vectors).float()
+        loss = contrastive(scores, row, column, possible & ~own)
+    if same_song_weight:
+        loss = loss + same_song_weight * contrastive(scores, row, column, possible & own)
+    return loss
+
+
+def _staged_loss(
+    scorer: StagedScorer,
+    queries: PairSide,
+    candidates: PairSide,
+    row: Tensor,
+    column: Tensor,
+    possible: Tensor,
+    own: Tensor,
+) -> tuple[Tensor, Tensor]:
+    """The scores, final for true pairs and within songs; and the term against other songs.
+
+    The second stage is too dear for every pair of a batch. The first stage has a loss of its own, and draws
+    a few rivals for each query from its softmax, which stand for all by importance sampling. Taking just its
+    best would teach the second stage to undo the first.
+    """
+    partial = scorer.first_stage(queries.vectors, candidates.vectors)
+    first, others = partial.sum(2), possible & ~own
+    chances = (first.detach() * RIVAL_SHARPNESS).masked_fill(~others, _EXCLUDED).softmax(1)
+    # Even quantiles of a shuffled batch draw fairly, and alike in every process.
+    quantiles = (torch.arange(RIVALS, device=first.device) + 0.5) / RIVALS
+    rivals = torch.searchsorted(chances.cumsum(1), quantiles.repeat(len(chances), 1))
+
+    read = (possible & own).scatter(1, rivals, True)
+    read[row, column] = True
+    cells = read.nonzero(as_tuple=True)
+    corrections = scorer.second_stage(queries.vectors, candidates.vectors, partial, cells)
+    scores = first.index_put(cells, corrections, accumulate=True)
+    estimates = scores.gather(1, rivals) - (chances.gather(1, rivals) * RIVALS).log()
+    estimate = estimates.masked_fill(~others.gather(1, rivals), _EXCLUDED).logsumexp(1)
+    final = softplus(estimate[row] - scores[row, column]).mean()
+    return scores, (contrastive(first, row, column, others) + final) / 2
+
+
+def binary_pair_loss(
+    scorer: Scorer, queries: PairSide, candidates: PairSide, labels: Tensor, same_song_weight: float
+) -> Tensor:
+    """The paper's objective. A batch with no pair labelled 0 gets negatives from its own candidates."""
+    row, column = queries.of_pair, candidates.of_pair
+    weights = torch.ones_like(labels, dtype=torch.float32)
+    if labels.all():
+        possible = possible_negatives(queries, candidates, labels)
+        own = queries.songs[:, None] == candidates.songs
+        # The batch is shuffled already, so a fixed scramble picks fairly, and alike in every process.
+        pair_factors = torch.arange(len(row), device=row.device)[:, None] * 7919 + 1
+        order = pair_factors * (candidates.contents % 10_007 + 1) % 10_009
+        for allowed, weight in ((possible & ~own, 1.0), (possible & own, same_song_weight)):
+            best, choice = torch.where(allowed[queries.of_pair], order, -1).max(1)
+            found = (best >= 0) & (weight > 0)
+            row, column = torch.cat([row, queries.of_pair[found]]), torch.cat([column, choice[found]])
+            weights = torch.cat([weights, weights.new_full((int(found.sum()),), weight)])
+        labels = torch.cat([labels, labels.new_zeros(len(row) - len(labels))])
+    logits = scorer.pairs(queries.vectors.index_select(0, row), candidates.vectors.index_select(0, column))
+    total = binary_cross_entropy_with_logits(logits.float(), labels.float(), weights, reduction="sum")
+    return total / weights.sum()

@@ -1,0 +1,176 @@
+"""What all tokenizers share: loading, saving and publishing.
+
+`PreTrainedTokenizerBase` assumes text, so ours are feature extractors that `AutoTokenizer` knows too.
+"""
+
+import json
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar, Self, cast
+
+from huggingface_hub import CommitInfo
+from transformers import FeatureExtractionMixin
+
+from pirhdy_hf.hub.files import atomic_files, check_version, read_json
+from pirhdy_hf.hub.loading import REMOTE_MODULE, InstalledCode, checkpoint_path, write_remote_code
+from pirhdy_hf.hub.pushing import TOKENIZER_FILES, push_saved
+from pirhdy_tokenization import MidiRepairWarning, PiRhDyError
+
+FORMAT_VERSION = 1
+
+
+class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
+    """`_stored` names the arguments of the constructor, which are attributes too and are saved."""
+
+    main_input_name = "input_ids"
+    model_input_names: Sequence[str] = ("input_ids", "attention_mask")
+    pad_token_id = 0
+    padding_side = "right"
+    _stored: ClassVar[Sequence[str]]
+    _remote_classes: ClassVar[Sequence[str]]
+    _public_name: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Collect what `save_pretrained` stores.
+
+        Returns:
+            The settings, with the format's version and the name of the class.
+        """
+        return {
+            "format_version": FORMAT_VERSION,
+            "feature_extractor_type": self._public_name,
+            "auto_map": {"AutoFeatureExtractor": f"{REMOTE_MODULE}.{self._public_name}"},
+            **{name: getattr(self, name) for name in self._stored},
+        }
+
+    def to_json_string(self) -> str:
+        """Write the settings as JSON.
+
+        Returns:
+            The text of `preprocessor_config.json`, with one setting to a line.
+        """
+        compact = partial(json.dumps, separators=(",", ":"))
+        lines = [f"  {compact(name)}: {compact(value)}" for name, value in self.to_dict().items()]
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any], **kwargs: Any) -> Self | tuple[Self, dict[str, Any]]:
+        """Make a tokenizer from what `to_dict` gave.
+
+        Args:
+            stored: The stored settings.
+            **kwargs: Settings that override them.
+
+        Returns:
+            The tokenizer; with `return_unused_kwargs=True`, also the arguments that were not settings.
+
+        Raises:
+            PiRhDyError: If a later release wrote the settings.
+        """
+        check_version("the tokenizer's file", stored.get("format_version"), FORMAT_VERSION)
+        tokenizer = cls(**{name: kwargs.pop(name, stored[name]) for name in cls._stored})
+        return (tokenizer, kwargs) if kwargs.pop("return_unused_kwargs", False) else tokenizer
+
+    @classmethod
+    def from_json_file(cls, json_file: str | os.PathLike[str]) -> Self:
+        """Load a tokenizer from one file.
+
+        Args:
+            json_file: A `preprocessor_config.json`.
+
+        Returns:
+            The tokenizer.
+
+        Raises:
+            PiRhDyError: If the file is damaged, or a later release wrote it.
+        """
+        return cast(Self, cls.from_dict(read_json(Path(json_file))))
+
+    @classmethod
+    def from_pretrained(cls, pretrained_model_name_or_path: str | os.PathLike[str], **kwargs: object) -> Self:
+        """Load a checkpoint's tokenizer.
+
+        Args:
+            pretrained_model_name_or_path: A shipped name, a folder or "org/repo".
+            **kwargs: Settings that override the stored ones, and Hub options such as `revision`.
+
+        Returns:
+            The tokenizer.
+
+        Raises:
+            OSError: If there is no such checkpoint.
+            PiRhDyError: If a later release wrote it.
+        """
+        return super().from_pretrained(checkpoint_path(pretrained_model_name_or_path), **kwargs)
+
+    def save_pretrained(
+        self, save_directory: str | os.PathLike[str], push_to_hub: bool = False, **kwargs: Any
+    ) -> list[str]:
+        """Save the settings. Each file appears whole or not at all.
+
+        Args:
+            save_directory: The checkpoint's folder.
+            push_to_hub: Also publish them, under `repo_id` or else the folder's name.
+            **kwargs: `repo_id`, and the options of `push_to_hub`.
+
+        Returns:
+            The paths of the two JSON files.
+
+        Raises:
+            PiRhDyError: If the push fails.
+        """
+        folder, (settings_file, class_file) = Path(save_directory), TOKENIZER_FILES
+        remote_class = f"{REMOTE_MODULE}.{self._public_name}"
+        pointer = {"tokenizer_class": self._public_name, "auto_map": {"AutoTokenizer": [remote_class, None]}}
+        with atomic_files(folder) as temporary:
+            self.to_json_file(temporary / settings_file)
+            (temporary / class_file).write_text(json.dumps(pointer, indent=2) + "\n", encoding="utf-8")
+            write_remote_code(temporary, self._remote_classes)
+        if push_to_hub:
+            self.push_to_hub(kwargs.pop("repo_id", folder.name), **kwargs)
+        return [str(folder / settings_file), str(folder / class_file)]
+
+    def push_to_hub(self, repo_id: str, **options: str | bool | None) -> CommitInfo:
+        """Publish the tokenizer in one commit.
+
+        Args:
+            repo_id: The Hub repository, as "org/repo".
+            **options: `private`, `token`, `revision`, `commit_message`, `commit_description` and `create_pr`.
+
+        Returns:
+            The commit, with its `oid` and `commit_url`.
+
+        Raises:
+            PiRhDyError: If the push fails.
+        """
+        return push_saved(self.save_pretrained, repo_id, None, **options)
+
+
+def as_list(inputs: Any) -> list[Any]:
+    """One input or an iterable of them, as a list."""
+    single = isinstance(inputs, str | bytes | bytearray | memoryview) or not isinstance(inputs, Iterable)
+    return [inputs] if single else list(inputs)
+
+
+def warn_of_repairs(name: str, repairs: Sequence[str]) -> None:
+    if repairs:
+        warnings.warn(f"{name}: {'; '.join(repairs)}", MidiRepairWarning, stacklevel=3)
+
+
+def padded_width(
+    longest: int, padding: bool | str, max_length: int | None, truncation: bool, row: str
+) -> int:
+    """The number of tokens to a row under transformers' options. `row` says what a row is, for errors."""
+    if padding not in (True, False, "longest", "max_length", "do_not_pad"):
+        raise PiRhDyError(f"padding must be True, False, 'longest' or 'max_length', not {padding!r}")
+    width = min(longest, max_length) if truncation and max_length else longest
+    if padding != "max_length":
+        return width
+    if max_length is None:
+        raise PiRhDyError("padding='max_length' needs max_length")
+    if width > max_length:
+        raise PiRhDyError(f"a {row} has {longest} tokens; raise max_length, or pass truncation=True")
+    return max_length

@@ -1,1 +1,0 @@
-"""The parts that the models are built from."""

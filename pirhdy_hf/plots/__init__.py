@@ -1,0 +1,1 @@
+"""Pictures, as Matplotlib figures. They need the `plot` extra."""

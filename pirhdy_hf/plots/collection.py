@@ -1,0 +1,72 @@
+"""The picture of a collection."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from sklearn.decomposition import PCA
+from sklearn.manifold import TSNE
+
+from pirhdy_hf.collection.members import collection_vectors
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.sources.files import PathLike, as_paths
+from pirhdy_tokenization.sources.reports import OnFile
+
+from .figures import OTHER_COLOUR, check_picture, figure
+
+MAX_NAMED_POINTS, MAX_COLOURS, MIN_TSNE_POINTS = 30, 10, 30
+
+
+def plot_map(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike | None = None,
+    *,
+    model: str | None = None,
+    device: str | None = None,
+    num_proc: int | None = None,
+    on_file: OnFile | None = None,
+) -> Figure:
+    """Draw a collection in two dimensions: by t-SNE, or for a few songs by their principal components.
+
+    The commonest folders each get a colour.
+
+    Args:
+        inputs: An index; or files, folders, and tar or zip archives.
+        output: A .png, .svg or .pdf file to save the figure in.
+        model: A shipped name, a folder or "org/repo"; by default the index's, or else "pirhdy-song".
+        device: Such as "cpu" or "cuda:1". By default CUDA if there is one.
+        num_proc: Processes that read the files; 0 reads them in this one.
+        on_file: Called with a `FileReport` for each song. By default, trouble is a warning.
+
+    Returns:
+        The figure.
+
+    Raises:
+        PiRhDyError: If fewer than three songs can be read, or the output has another suffix.
+    """
+    check_picture(output)
+    paths, vectors = collection_vectors(as_paths(inputs), model, device, num_proc, on_file)
+    if len(paths) < 3:
+        raise PiRhDyError(f"a map needs at least three songs, not {len(paths)}")
+    points = PCA(min(50, len(paths) - 1), random_state=0).fit_transform(vectors)
+    if len(paths) >= MIN_TSNE_POINTS:
+        points = TSNE(perplexity=min(30, len(paths) / 4), random_state=0).fit_transform(points)
+    folders = np.array([Path(name).parent.name for name in paths])
+    common = [folder for folder, _ in Counter(folders.tolist()).most_common(MAX_COLOURS)]
+    with figure(output, (9, 6.5)) as drawing:
+        axes, size = drawing.subplots(), float(np.clip(6000 / len(paths), 4, 40))
+        x, y, rare = points[:, 0], points[:, 1], ~np.isin(folders, common)
+        axes.scatter(x[rare], y[rare], s=size, color=OTHER_COLOUR)
+        marks = [axes.scatter(x[folders == folder], y[folders == folder], s=size) for folder in common]
+        if len(common) > 1:
+            drawing.legend(
+                marks, [f" {folder}" for folder in common], loc="outside right upper", frameon=False
+            )
+        if len(paths) <= MAX_NAMED_POINTS:
+            for name, point in zip(paths, points[:, :2], strict=True):
+                axes.annotate(Path(name).stem, point, xytext=(4, 4), textcoords="offset points", fontsize=8)
+        axes.set_axis_off()
+        axes.set_title(f"{len(paths):,} songs; alike songs lie close")
+    return drawing

@@ -1,0 +1,69 @@
+"""A recipe from a YAML file or a mapping, with settings that override it."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pirhdy_hf.data.labels.table import read_text
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.sources.files import PathLike
+
+from .recipe import Recipe
+
+_SECTIONS = ("model", "sampling")
+
+
+def read_recipe(recipe: PathLike | Mapping[str, object] | None, overrides: Mapping[str, object]) -> Recipe:
+    """An override's key may be "section.key". It holds for both phases."""
+    if isinstance(recipe, str | os.PathLike):
+        settings, source = read_settings(Path(recipe)), str(recipe)
+    else:
+        settings, source = copy.deepcopy(dict(recipe or {})), "the settings"
+    for key, value in _dotted(overrides):
+        _override(settings, key, value)
+        later = settings.get("then")
+        if isinstance(later, dict) and key.partition(".")[0] in later:
+            _override(later, key, value)
+    plain = {
+        key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in settings.items()
+    }
+    return Recipe.of(plain, source)
+
+
+def _dotted(overrides: Mapping[str, object]) -> Iterator[tuple[str, object]]:
+    for key, value in overrides.items():
+        if key in _SECTIONS and isinstance(value, Mapping):
+            yield from ((f"{key}.{inner}", setting) for inner, setting in value.items())
+        else:
+            yield key, value
+
+
+class _Loader(yaml.SafeLoader):
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        keys = [key.value for key, _ in node.value]
+        if twice := [key for key in keys if keys.count(key) > 1]:
+            raise yaml.YAMLError(f"{twice[0]} is set twice")
+        return super().construct_mapping(node, deep)
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise PiRhDyError(f"{path}: no such recipe file")
+    try:
+        settings = yaml.load(read_text(path), _Loader)
+    except yaml.YAMLError as error:
+        raise PiRhDyError(f"{path}: not a valid recipe ({' '.join(str(error).split())})") from None
+    if not isinstance(settings, dict):
+        raise PiRhDyError(f"{path}: a recipe is a YAML mapping of settings")
+    return settings
+
+
+def _override(settings: dict[str, Any], key: str, value: Any) -> None:
+    section, _, inner = key.partition(".")
+    if inner and not isinstance(settings.get(section) or {}, dict):
+        raise PiRhDyError(f"--{key}: {section} is not a section")
+    settings[section] = {**(settings.get(section) or {}), inner: value} if inner else value

@@ -1,0 +1,1 @@
+"""What a recipe trains: the model, its tokenizer and its batches, made ready for the loop."""

@@ -1,0 +1,95 @@
+"""What the loop needs of any task."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from itertools import count, islice
+from typing import ClassVar
+
+import numpy as np
+from torch import nn
+from transformers import set_seed
+
+from pirhdy_hf.data.manifest import NOTE_EVENTS
+from pirhdy_hf.data.naming import VALIDATION
+from pirhdy_hf.data.rows import Row
+from pirhdy_hf.data.stored import StoredDataset
+from pirhdy_hf.models.configuration import BaseConfig, check_model_settings
+from pirhdy_hf.models.modeling import BaseModel
+from pirhdy_hf.models.tokenization import BaseTokenizer
+from pirhdy_hf.training.recipe import Recipe
+from pirhdy_hf.training.song_order import SongOrder
+from pirhdy_hf.training.tasks.base import Batch
+from pirhdy_hf.training.tasks.choice import TASKS
+from pirhdy_tokenization import PiRhDyError
+
+LABEL_CREDITS = ("genre_map", "msd", "tagtraum")
+COUNTED_SONGS = 20_000  # the chords, motifs and statistics of a corpus are counted from this many songs
+
+
+class Setup(ABC):
+    """A recipe's data set, tokenizer, model and task."""
+
+    config_class: ClassVar[type[BaseConfig]]
+
+    def __init__(self, recipe: Recipe, dataset: StoredDataset | None = None) -> None:
+        self.recipe = recipe
+        check_model_settings(self.config_class, recipe.model)
+        self.dataset = dataset or StoredDataset.open(recipe.dataset, recipe.dataset_revision)
+        self.songs = SongOrder.open(self.dataset, recipe, self.dataset_config())
+        self.tokenizer = self.new_tokenizer()
+        set_seed(recipe.seed)
+        self.model = self.new_model()
+        self.task = TASKS[recipe.task](self.tokenizer, recipe.sampling, self.model.config.num_labels)
+        self.songs = self.songs.serving(self.task)
+
+    def dataset_config(self) -> str:
+        return NOTE_EVENTS
+
+    @abstractmethod
+    def new_tokenizer(self) -> BaseTokenizer: ...
+
+    @abstractmethod
+    def new_model(self) -> BaseModel: ...
+
+    @abstractmethod
+    def finish(self, validation: list[Batch]) -> None:
+        """Called on the final weights, before they are saved."""
+
+    def credits(self) -> list[str]:
+        """The public sources that the checkpoint's card must name."""
+        return [credit for credit in self.dataset.manifest.credits if credit not in LABEL_CREDITS]
+
+    def counted_rows(self) -> Iterator[Row]:
+        return islice(self.songs.once(), COUNTED_SONGS)
+
+    def batches(self, start: int = 0, rank: int = 0, processes: int = 1) -> Iterator[Batch]:
+        """Endless, from song number `start`. Each process takes its slice of every global batch."""
+        songs, size = zip(count(start), self.songs.endless(start)), self.recipe.batch_size
+        while True:
+            drawn = []
+            for number, fetch in list(islice(songs, size * processes))[rank * size : (rank + 1) * size]:
+                rng = np.random.default_rng([self.recipe.seed, number, 1])
+                drawn.append(self.task.draw(fetch(rng), rng))
+            yield self.task.join(drawn)
+
+    def held_out(self, split: str = VALIDATION, songs: int | None = None) -> list[Batch]:
+        """The same batches at every call and for every seed; none if the split has nothing for the task."""
+        if not self.dataset.has(self.songs.config, split):
+            return []
+        unseeded = self.recipe.model_copy(update={"seed": 0})
+        order = SongOrder.open(self.dataset, unseeded, self.songs.config, split).serving(self.task)
+        available = sum(1 for _ in islice(order.once(), self.recipe.eval_songs if songs is None else songs))
+        drawn, size = [], self.recipe.batch_size
+        for number, fetch in enumerate(islice(order.endless(), available)):
+            rng = np.random.default_rng(number)
+            drawn.append(self.task.draw(fetch(rng), rng, augmented=False))
+        return [self.task.join(drawn[at : at + size]) for at in range(0, len(drawn), size)]
+
+
+def copy_weights(source: nn.Module, target: nn.Module, checkpoint: str) -> None:
+    """Those that both have. `checkpoint` names the source in the error."""
+    own = target.state_dict()
+    weights = {key: value for key, value in source.state_dict().items() if key in own}
+    if clash := [key for key, value in weights.items() if value.shape != own[key].shape]:
+        raise PiRhDyError(f"{checkpoint}: its {clash[0]} does not fit the recipe's model settings")
+    target.load_state_dict(weights, strict=False)

@@ -1,0 +1,138 @@
+"""Training a genre head. Under a frozen encoder, each song is encoded once."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from accelerate.utils import send_to_device
+from torch import Tensor
+
+from pirhdy_hf.data.naming import artist_key, stable_hash
+from pirhdy_hf.data.rows import Row, song_from_row
+from pirhdy_hf.data.stored import StoredDataset
+from pirhdy_hf.data.vector_tables import SONG
+from pirhdy_hf.inference.encoding.base import Embedded, Encoder
+from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
+from pirhdy_hf.models.modeling import MULTI_LABEL, SINGLE_LABEL, as_tensors
+from pirhdy_hf.training.recipe import Recipe
+from pirhdy_hf.training.tasks.base import Batch, Task
+from pirhdy_hf.training.tasks.genre import multi_hot
+from pirhdy_tokenization.arrays import Bools, Floats
+from pirhdy_tokenization.features.song_inputs import PreparedSong
+
+from .phrases import PhraseSetup
+
+THRESHOLDS = np.linspace(0.05, 0.95, 19)
+
+
+def decide(probabilities: Floats, threshold: float) -> Bools:
+    """The labels over the threshold, and always the likeliest."""
+    return (probabilities >= threshold) | (probabilities == probabilities.max(axis=1, keepdims=True))
+
+
+def best_threshold(probabilities: Floats, labels: Bools) -> float:
+    """By micro-F1."""
+    choices = [decide(probabilities, threshold) for threshold in THRESHOLDS]
+    scores = [(chosen & labels).sum() / (chosen.sum() + labels.sum()) for chosen in choices]
+    return round(float(THRESHOLDS[np.argmax(scores)]), 2)
+
+
+class EncodedSongs:
+    """The vectors and summaries of songs, by MD5. Each is encoded when it is first asked for."""
+
+    def __init__(self, encoder: Encoder[PreparedSong]) -> None:
+        self.encoder = encoder
+        self._known: dict[str, Batch] = {}
+
+    def of(self, rows: Iterable[Row]) -> list[Batch]:
+        md5s = []
+
+        def unknown() -> Iterator[tuple[str, PreparedSong]]:
+            for row in rows:
+                md5s.append(row["md5"])
+                if row["md5"] not in self._known:
+                    yield row["md5"], PreparedSong.of(song_from_row(row), with_song_inputs=True)
+
+        for md5, song in self.encoder.stream(unknown(), SONG):
+            assert isinstance(song, Embedded) and song.prepared.inputs is not None
+            arrays = {"song_vectors": song.vectors, "song_summaries": song.prepared.inputs.summary}
+            self._known[md5] = as_tensors(arrays)
+        return [self._known[md5] for md5 in md5s]
+
+
+def stacked(songs: Sequence[Batch]) -> Batch:
+    return {name: torch.stack([song[name] for song in songs]) for name in songs[0]}
+
+
+class EncodedGenreTask(Task[Batch]):
+    """Batches of song vectors instead of note events."""
+
+    def __init__(self, task: Task[Any], encoded: EncodedSongs, recalled: dict[str, Tensor]) -> None:
+        super().__init__(task.tokenizer, task.sampling, task.num_labels)
+        self.encoded, self.recalled = encoded, recalled
+        self._drawn: dict[str, Batch] = {}
+
+    def draw(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> Batch:
+        if (md5 := row["md5"]) not in self._drawn:
+            labels = torch.from_numpy(multi_hot(row["labels"], self.num_labels or 0))
+            recalled = {"recalled": self.recalled[md5]} if md5 in self.recalled else {}
+            self._drawn[md5] = self.encoded.of([row])[0] | {"labels": labels} | recalled
+        return self._drawn[md5]
+
+    def join(self, drawn: Sequence[Batch]) -> Batch:
+        return stacked(drawn)
+
+
+class GenreSetup(PhraseSetup):
+    """Several runs on one frozen encoder can share their `encoded` songs."""
+
+    def __init__(
+        self, recipe: Recipe, dataset: StoredDataset | None = None, encoded: EncodedSongs | None = None
+    ) -> None:
+        super().__init__(recipe, dataset)
+        if self.model.config.freeze_encoder:
+            encoded = encoded or EncodedSongs(PhraseEncoder(self.model, self.tokenizer))
+            self.task = EncodedGenreTask(self.task, encoded, self._fit_head(encoded))
+
+    def dataset_config(self) -> str:
+        return self.recipe.genre_config
+
+    def credits(self) -> list[str]:
+        return self.dataset.manifest.credits
+
+    def model_settings(self) -> dict[str, Any]:
+        names = self.dataset.manifest.labels[self.songs.config]
+        several = any(len(row["labels"]) > 1 for row in self.counted_rows())
+        return super().model_settings() | {
+            "remembered_songs": 0,  # a genre head is fitted to its songs anew
+            "problem_type": MULTI_LABEL if several or len(names) == 1 else SINGLE_LABEL,
+            "id2label": dict(enumerate(names)),
+            "label2id": {name: number for number, name in enumerate(names)},
+        }
+
+    def _fit_head(self, encoded: EncodedSongs) -> dict[str, Tensor]:
+        """Fits the kernel regression. Returns its scores for each song as if its artist were unknown."""
+        songs = stacked(encoded.of(self.songs.once()))
+        md5s, labels, artists = [], [], []
+        for row in self.songs.once():
+            md5s.append(row["md5"])
+            labels.append(multi_hot(row["labels"], self.model.config.num_labels))
+            artists.append(stable_hash(artist_key(row["artist"])) >> 1 if row["artist"] else row["group"])
+        recalled = self.model.genre_head.fit(
+            songs["song_vectors"],
+            songs["song_summaries"],
+            torch.from_numpy(np.stack(labels)),
+            torch.tensor(artists),
+        )
+        return dict(zip(md5s, recalled, strict=True))
+
+    @torch.no_grad()
+    def finish(self, validation: list[Batch]) -> None:
+        """Also chooses the threshold, if a song can have several labels."""
+        super().finish(validation)
+        model = self.model.eval()
+        if validation and model.config.problem_type == MULTI_LABEL:
+            logits = torch.cat([model(**send_to_device(batch, model.device)).logits for batch in validation])
+            labels = torch.cat([batch["labels"] for batch in validation]).numpy() > 0
+            model.config.threshold = best_threshold(model.probabilities(logits).cpu().numpy(), labels)

@@ -1,0 +1,104 @@
+"""Training the paper's model, from nothing or from a checkpoint."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import torch
+
+from pirhdy_hf.data.rows import phrases_from_row, song_from_row
+from pirhdy_hf.data.stored import StoredDataset
+from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
+from pirhdy_hf.models.pirhdy.configuration_pirhdy import PiRhDyConfig
+from pirhdy_hf.models.pirhdy.layers.song_encoder import SongEncoder
+from pirhdy_hf.models.pirhdy.modeling_pirhdy import PiRhDyHeadModel, PiRhDyModel
+from pirhdy_hf.models.pirhdy.modeling_pretraining import PiRhDyForPreTraining
+from pirhdy_hf.models.pirhdy.modeling_ranking import PiRhDyForAccompaniment, PiRhDyForMelodyCompletion
+from pirhdy_hf.models.pirhdy.modeling_song import PiRhDyForGenreClassification, PiRhDyForSongEmbedding
+from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
+from pirhdy_hf.training.tasks.base import Batch
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.features.song_inputs import SongInputs
+from pirhdy_tokenization.steps.phrases import Phrases
+
+from .base import Setup, copy_weights
+
+MODELS: dict[str, Any] = {
+    "pretrain": PiRhDyForPreTraining,
+    "completion": PiRhDyForMelodyCompletion,
+    "accompaniment": PiRhDyForAccompaniment,
+    "genre": PiRhDyForGenreClassification,
+    "song": PiRhDyForSongEmbedding,
+}
+CENTRE_SONGS, CENTRE_PHRASES = 512, 4
+
+
+def check_tokenizer(tokenizer: PiRhDyTokenizer, checkpoint: str, dataset: StoredDataset) -> None:
+    for name, value in dataset.manifest.tokenizer.items():
+        if getattr(tokenizer, name) != value:
+            detail = "" if name == "finders" else f" ({value!r} and {getattr(tokenizer, name)!r})"
+            raise PiRhDyError(
+                f"{dataset.name} and {checkpoint} differ in the tokenizer setting {name}{detail}; "
+                f"rebuild the data set with --tokenizer {checkpoint}"
+            )
+
+
+class PhraseSetup(Setup):
+    config_class = PiRhDyConfig
+    tokenizer: PiRhDyTokenizer
+
+    def new_tokenizer(self) -> PiRhDyTokenizer:
+        view: dict[str, Any] = {"view": self.recipe.view} if self.recipe.view else {}
+        if self.recipe.init_from is None:
+            blank = PiRhDyTokenizer(**self.dataset.manifest.tokenizer, **view)
+            return blank.train_new_from_iterator(map(song_from_row, self.counted_rows()))
+        tokenizer = PiRhDyTokenizer.from_pretrained(self.recipe.init_from, **view)
+        check_tokenizer(tokenizer, self.recipe.init_from, self.dataset)
+        return tokenizer
+
+    def model_settings(self) -> dict[str, Any]:
+        """What the data decides. The recipe's `model` section overrides it."""
+        return {"freeze_encoder": False, "chroma_vocab_size": self.tokenizer.vocab_size}
+
+    def new_model(self) -> PiRhDyHeadModel:
+        recipe, settings = self.recipe, self.model_settings() | self.recipe.model
+        if recipe.init_from is None:
+            model, fitted = MODELS[recipe.task](PiRhDyConfig(**settings)), False
+        else:
+            stored = PiRhDyConfig.from_pretrained(recipe.init_from)
+            model, fitted = self._continued(recipe.init_from, stored, settings), stored.song_encoder
+        if model.pirhdy.song_encoder is not None and not fitted:
+            self._count_statistics(model.pirhdy.song_encoder)
+        return model
+
+    def _count_statistics(self, encoder: SongEncoder) -> None:
+        summaries, motifs = [], []
+        for row in self.counted_rows():
+            inputs = SongInputs.of(song_from_row(row))
+            summaries.append(inputs.summary)
+            motifs.append(inputs.motifs.ids.astype(np.int32))
+        encoder.standardise.fit(torch.from_numpy(np.stack(summaries)))
+        if encoder.motifs is not None:
+            encoder.motifs.fit(motifs)
+
+    def _continued(self, name: str, stored: PiRhDyConfig, settings: dict[str, Any]) -> PiRhDyHeadModel:
+        """The checkpoint's encoder, and its head too if that is the same head."""
+        kind = MODELS[self.recipe.task]
+        model = kind(PiRhDyConfig(**stored.to_dict() | settings))
+        if stored.architectures == [kind.__name__] and stored.id2label == model.config.id2label:
+            copy_weights(kind.from_pretrained(name), model, name)
+        else:
+            copy_weights(PiRhDyModel.from_pretrained(name), model.pirhdy, name)
+        return model
+
+    def finish(self, validation: list[Batch]) -> None:
+        """Centres the phrase vectors on the training songs."""
+        if self.model.config.freeze_encoder:
+            return
+        rng, base = np.random.default_rng(0), self.model.pirhdy
+        songs = map(phrases_from_row, islice(self.songs.once(), CENTRE_SONGS))
+        phrases = Phrases.concatenate(
+            [song.take(rng.integers(len(song), size=CENTRE_PHRASES)) for song in songs]
+        )
+        vectors = PhraseEncoder(base, self.tokenizer).phrase_vectors(phrases)
+        base.centre += torch.from_numpy(vectors.mean(axis=0)).to(base.centre)

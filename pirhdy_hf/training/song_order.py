@@ -1,0 +1,99 @@
+"""The songs of a run, in an order that follows from the seed alone.
+
+Song number `n` of a run, and all that is drawn from it, is the same however the run is cut into
+processes, batches and restarts. So a checkpoint needs to store no loader and no generator.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count, islice
+from typing import Any, Self
+
+import numpy as np
+
+from pirhdy_hf.data.manifest import NOTE_EVENTS
+from pirhdy_hf.data.naming import TRAIN, stable_hash
+from pirhdy_hf.data.rows import Row
+from pirhdy_hf.data.stored import SongTable, StoredDataset
+from pirhdy_hf.training.tasks.base import Task
+from pirhdy_tokenization import PiRhDyError
+
+from .recipe import Recipe
+
+# A row is read only when its function is called, so the rows of other processes cost nothing.
+Fetch = Callable[[np.random.Generator], Row]
+
+
+@dataclass(frozen=True)
+class SongOrder:
+    """One split of a data set. With a `task`, only the songs that serve it; without `table`, streamed."""
+
+    dataset: StoredDataset
+    recipe: Recipe
+    config: str
+    split: str
+    table: SongTable | None
+    task: Task[Any] | None = None
+
+    @classmethod
+    def open(
+        cls, dataset: StoredDataset, recipe: Recipe, config: str = NOTE_EVENTS, split: str = TRAIN
+    ) -> Self:
+        dataset.require(config, split)
+        return cls(dataset, recipe, config, split, None if recipe.streaming else dataset.table(split, config))
+
+    def serving(self, task: Task[Any]) -> Self:
+        return replace(self, task=task)
+
+    def once(self) -> Iterator[Row]:
+        """As they are stored."""
+        rows = self.dataset.stream(self.split, self.config) if self.table is None else self.table
+        return filter(self._wanted, rows)
+
+    def endless(self, start: int = 0) -> Iterator[Fetch]:
+        """Shuffled anew in each epoch, from song number `start`."""
+        if self.table is None:
+            return islice(self._streamed(), start, None)
+        return self._shuffled(self.table, start)
+
+    def _wanted(self, row: Row) -> bool:
+        share = self.recipe.train_share if self.split == TRAIN else 1
+        in_share = stable_hash(f"share {row['group']}") < share * 2**64
+        return in_share and (self.task is None or self.task.serves(row))
+
+    def _shuffled(self, table: SongTable, start: int) -> Iterator[Fetch]:
+        wanted = np.flatnonzero([self._wanted(row) for row in table])
+        self._check(len(wanted))
+        first, skip = divmod(start, len(wanted))
+        for epoch in count(first):
+            order = np.random.default_rng([self.recipe.seed, epoch]).permutation(wanted)
+            yield from (partial(self._fetch, table, number) for number in order[skip:].tolist())
+            skip = 0
+
+    def _fetch(self, table: SongTable, number: int, rng: np.random.Generator) -> Row:
+        row = table[number]
+        if self.task is not None and self.task.version_share:
+            others = [other for other in table.versions[row["group"]] if other != number]
+            if others and rng.random() < self.task.version_share:
+                row["version"] = table[rng.choice(others)]
+        return row
+
+    def _streamed(self) -> Iterator[Fetch]:
+        for epoch in count():
+            seed, seen = stable_hash(f"{self.recipe.seed} {epoch}"), 0
+            for row in filter(self._wanted, self.dataset.stream(self.split, self.config, seed)):
+                seen += 1
+                yield partial(_as_it_is, row)
+            self._check(seen)
+
+    def _check(self, songs: int) -> None:
+        if not songs:
+            raise PiRhDyError(
+                f"{self.recipe.dataset}: no {self.split} song serves {self.recipe.task}; "
+                "add songs, or lower sampling.min_melody and sampling.min_accompaniment"
+            )
+
+
+def _as_it_is(row: Row, rng: np.random.Generator) -> Row:
+    return row

@@ -1,0 +1,1 @@
+"""One module a task: what it draws from a song, and how the draws become a batch."""

@@ -1,0 +1,30 @@
+"""The settings of what training draws from each song."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pirhdy_tokenization import PairFilters
+
+TaskName = Literal["pretrain", "completion", "accompaniment", "genre", "song"]
+
+
+class Sampling(BaseModel):
+    """`docs/training.md` explains each setting."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    centres: int = Field(default=32, ge=1)
+    negatives: Literal["uniform", "frequency"] = "frequency"
+    queries: int = Field(default=6, ge=1)
+    partners: int = Field(default=2, ge=1)
+    min_melody: float = Field(default=0.3, ge=0, le=1)
+    min_accompaniment: float = Field(default=0.3, ge=0, le=1)
+    min_periods: int = Field(default=0, ge=0)
+    other_leads: float = Field(default=0, ge=0, le=1)
+    augment: float = Field(default=0, ge=0, le=1)
+    crop: int = Field(default=4, ge=1)
+
+    @property
+    def filters(self) -> PairFilters:
+        return PairFilters(self.min_melody, self.min_accompaniment, self.min_periods)

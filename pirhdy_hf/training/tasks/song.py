@@ -1,0 +1,45 @@
+"""Song vectors: two views of each song, which are real transcriptions where the data has them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pirhdy_hf.data.rows import Row, song_from_row
+from pirhdy_hf.models.modeling import as_tensors
+from pirhdy_tokenization.features.song_inputs import SongInputs
+
+from .augment import another_view, crop
+from .base import Batch, PhraseTask, song_of
+
+
+@dataclass(frozen=True)
+class DrawnSongs:
+    """Views of one song, and the label of each."""
+
+    views: list[SongInputs]
+    labels: NDArray[Any]
+
+
+class WholeSongTask(PhraseTask[DrawnSongs]):
+    def join(self, drawn: Sequence[DrawnSongs]) -> Batch:
+        arrays = self.builder.of_songs([view for part in drawn for view in part.views])
+        return as_tensors(arrays | {"labels": np.concatenate([part.labels for part in drawn])})
+
+
+class SongTask(WholeSongTask):
+    version_share = 0.9
+
+    def draw(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> DrawnSongs:
+        song = song_of(row)
+        if "version" in row:
+            views = [song, song_from_row(row["version"])]
+        else:
+            views = [another_view(song, rng), another_view(song, rng)]
+        inputs = [
+            replace(SongInputs.of(view), phrases=crop(view.phrases, self.sampling.crop, rng))
+            for view in views
+        ]
+        return DrawnSongs(inputs, np.full(len(views), row["group"]))

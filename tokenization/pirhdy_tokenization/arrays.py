@@ -1,0 +1,75 @@
+"""Array types, and the few operations on columns and runs that every step needs."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.floating[Any]]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Arrays of one length that are indexed, joined and compared together."""
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Look at the arrays by name.
+
+        Returns:
+            Each field's array, not copied.
+        """
+        return dict(vars(self))
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> Self:
+        return type(self)(*[column[rows] for column in vars(self).values()])
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and all(
+            np.array_equal(column, getattr(other, name)) for name, column in vars(self).items()
+        )
+
+    @classmethod
+    def concatenate(cls, parts: "list[Self]") -> Self:
+        """Join several of these end to end.
+
+        Args:
+            parts: At least one.
+
+        Returns:
+            The rows of all parts, in order.
+        """
+        return cls(*[np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)])
+
+
+def starts_of_runs(values: NDArray[Any]) -> Bools:
+    """True where a value differs from the one before it."""
+    first = np.ones(len(values), dtype=bool)
+    np.not_equal(values[1:], values[:-1], out=first[1:])
+    return first
+
+
+def spans(starts: Ints, lengths: Ints) -> Ints:
+    """`arange(start, start + length)` for each pair, joined."""
+    lengths = lengths.astype(np.int64, copy=False)
+    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+
+
+def distinct(values: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    values = np.sort(values)
+    return values[starts_of_runs(values)]
+
+
+def best_first(scores: Floats, count: int) -> Ints:
+    """The places of the `count` highest scores. In a tie, the earlier place wins."""
+    best = np.argpartition(-scores, count - 1)[:count] if count < len(scores) else np.arange(len(scores))
+    return best[np.lexsort([best, -scores[best]])]
+
+
+def unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)

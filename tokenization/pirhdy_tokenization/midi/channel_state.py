@@ -1,0 +1,85 @@
+"""Synthesiser settings that change which notes sound: coarse tuning, and drum kits off channel 10."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pirhdy_tokenization.arrays import Ints
+
+from .messages import CONTROL, DRUM_CHANNEL, SYSEX, Messages
+
+BANK_SELECT, DATA_ENTRY, NRPN_LOW, NRPN_HIGH, RPN_LOW, RPN_HIGH = 0, 6, 98, 99, 100, 101
+COARSE_TUNING, NO_TUNING = 2, 64
+GM2_DRUM_BANK, GM2_MELODY_BANK, XG_DRUM_BANKS = 120, 121, (126, 127)
+XG_ON = b"\x4c\x00\x00\x7e\x00"
+GS_RHYTHM_PART = re.compile(rb"\x42\x12\x40([\x10-\x1f])\x15([\x00-\x02])")
+GS_PART_CHANNELS = (9, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 13, 14, 15)
+
+_TUNING_BYTES = re.compile(rb"\x64\x02(?:..?.?\x65\x00)?(?:.|.?.[\xb0-\xbf])\x06[^\x40]", re.DOTALL)
+
+
+def may_change_notes(data: bytes) -> bool:
+    """A quick look at the bytes. A false alarm costs only the slower reader."""
+    if any((part == b"\x10") == (kit == b"\0") for part, kit in GS_RHYTHM_PART.findall(data)):
+        return True
+    raw = np.frombuffer(data, dtype=np.uint8)
+    at = np.flatnonzero((raw[:-2] & 0xF0 == CONTROL) & (raw[1:-1] == BANK_SELECT) & (raw[2:] >= 120))
+    xg = len(at) > 0 and XG_ON in data
+    for status, bank in zip(raw[at].tolist(), raw[at + 2].tolist(), strict=True):
+        if _is_drum_bank(status & 15, bank, xg) != (status & 15 == DRUM_CHANNEL):
+            return True
+    return _TUNING_BYTES.search(data) is not None
+
+
+def _is_drum_bank(channel: int, bank: int, xg: bool) -> bool:
+    if channel == DRUM_CHANNEL:
+        return bank != GM2_MELODY_BANK
+    return bank == GM2_DRUM_BANK or (xg and bank in XG_DRUM_BANKS)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The changes of one per-channel setting, as (tick, channel, value)."""
+
+    changes: list[tuple[int, int, int]]
+
+    def at(self, ticks: Ints, channels: Ints, default: Ints) -> Ints:
+        values = default.astype(np.int64)
+        when, where, what = np.array(sorted(self.changes, key=lambda c: c[0]), np.int64).reshape(-1, 3).T
+        for channel in np.unique(where):
+            notes = np.flatnonzero(channels == channel)
+            latest = np.searchsorted(when[where == channel], ticks[notes], side="right") - 1
+            values[notes[latest >= 0]] = what[where == channel][latest[latest >= 0]]
+        return values
+
+
+def drums_and_tuning(tracks: list[Messages]) -> tuple[Setting, Setting]:
+    """Whether each channel plays drums, and by how many semitones it is tuned, over time."""
+    sysex = [(tick, data) for track in tracks for tick, kind, data in track.meta if kind == SYSEX]
+    xg = any(XG_ON in data for _, data in sysex)
+    parts = [
+        (tick, GS_PART_CHANNELS[match[1][0] & 15], int(match[2] != b"\0"))
+        for tick, data in sysex
+        if (match := GS_RHYTHM_PART.search(data))
+    ]
+    gs_channels = {channel for _, channel, _ in parts}
+    tuning = []
+    for track in tracks:
+        selected: dict[tuple[int, int], int] = {}
+        for tick, status, number, value in [m for m in track.channel if m[1] & 0xF0 == CONTROL]:
+            channel = status & 15
+            if number == BANK_SELECT and channel not in gs_channels:
+                parts.append((tick, channel, int(_is_drum_bank(channel, value, xg))))
+            elif number in (RPN_LOW, RPN_HIGH):
+                selected[channel, number] = value
+            elif number in (NRPN_LOW, NRPN_HIGH):
+                selected.pop((channel, RPN_LOW), None)
+            elif (
+                number == DATA_ENTRY
+                and selected.get((channel, RPN_LOW)) == COARSE_TUNING
+                and selected.get((channel, RPN_HIGH)) == 0
+                and abs(value - NO_TUNING) <= 24  # the range that General MIDI modules obey
+            ):
+                tuning.append((tick, channel, value - NO_TUNING))
+    return Setting(parts), Setting(tuning)

@@ -1,0 +1,1 @@
+"""Files, folders and archives, and the worker processes that read them."""

@@ -1,0 +1,67 @@
+"""Files, folders and archives as one stream of sources."""
+
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePosixPath
+
+from .archives import archive_members, is_archive
+from .files import (
+    ARCHIVE_SUFFIXES,
+    SNIFF_BYTES,
+    PathLike,
+    Source,
+    StrayFileError,
+    failed_source,
+    is_content,
+    read_source,
+)
+
+
+def iter_sources(inputs: Iterable[PathLike], exclude: Iterable[PathLike] = ()) -> Iterator[Source]:
+    """In a fixed order, each file once. A file that cannot be read comes with its error for data."""
+    seen = {Path(path).resolve() for path in exclude}
+    for given in map(Path, inputs):
+        if given.is_dir():
+            root = given.resolve().name
+            for path, fault in _walk(given, seen):
+                name = str(PurePosixPath(root, *path.relative_to(given).parts))
+                if fault:
+                    yield failed_source(path, name, fault)
+                else:
+                    yield from _open(path, name, chosen=False)
+        elif (resolved := given.resolve()) not in seen:
+            seen.add(resolved)
+            yield from _open(given, given.name, chosen=True)
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, str | None]]:
+    """Links are followed, but no folder is entered twice."""
+    if (real := folder.resolve()) in seen:
+        return
+    seen.add(real)
+    try:
+        names = sorted(entry.name for entry in folder.iterdir())
+    except OSError as error:
+        yield folder, str(error.strerror).lower()
+        return
+    for name in filter(is_content, names):
+        if (folder / name).is_dir():
+            yield from _walk(folder / name, seen)
+        elif real / name not in seen:
+            yield folder / name, None
+
+
+def _open(path: Path, name: str, chosen: bool) -> Iterator[Source]:
+    try:
+        if not chosen and not stat.S_ISREG(path.stat().st_mode):
+            yield failed_source(path, name, "not a regular file", StrayFileError)
+            return
+        with path.open("rb") as file:
+            head = file.peek(SNIFF_BYTES)
+            if is_archive(head) and (chosen or name.lower().endswith(ARCHIVE_SUFFIXES)):
+                yield from archive_members(file, path, head)
+            else:
+                yield read_source(file, str(path), name, os.fstat(file.fileno()).st_size, chosen)
+    except OSError as error:
+        yield failed_source(path, name, (error.strerror or str(error)).lower())

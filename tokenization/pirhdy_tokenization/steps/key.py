@@ -1,0 +1,74 @@
+"""Step 3: the key, from the notes alone, and the shift to C major or A minor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pirhdy_tokenization.arrays import Floats, Ints, starts_of_runs
+from pirhdy_tokenization.midi.performance import Notes
+
+from .metre import STEPS_PER_QUARTER, STEPS_PER_WHOLE
+
+OCTAVE = 12
+PITCH_CLASS_NAMES = ("C", "Db", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
+RELATIVE_MINOR = 9
+# ROTATIONS[k] reads a pitch-class profile as if pitch class k were C.
+ROTATIONS = (np.arange(OCTAVE)[:, None] + np.arange(OCTAVE)) % OCTAVE
+# The song's upper register, its 85th percentile of pitch, is brought into the octave from F#4.
+REGISTER_SHARE, REGISTER_FLOOR = 0.85, 66
+EDGE_HALF_BARS = 4
+# Which rows of `key_features` tell a major key from its relative minor: duration, bass, opening, endings.
+_TONIC_EVIDENCE = np.array([1, 0, 1, 0, 0, 0, 0, 0, 1, 1, 1])
+
+
+@dataclass(frozen=True)
+class Key:
+    """`major_tonic` is the pitch class of the tonic, or of the relative major for a minor key."""
+
+    major_tonic: int
+    minor: bool
+
+    @property
+    def name(self) -> str:
+        tonic = (self.major_tonic + RELATIVE_MINOR * self.minor) % OCTAVE
+        return f"{PITCH_CLASS_NAMES[tonic]} {'minor' if self.minor else 'major'}"
+
+    @property
+    def shift(self) -> int:
+        """The smallest shift to C major or A minor, from -6 to 5 semitones."""
+        return (OCTAVE // 2 - self.major_tonic) % OCTAVE - OCTAVE // 2
+
+
+def key_features(notes: Notes) -> Floats:
+    """[12, features]: the song's pitch-class profiles, read from each possible tonic."""
+    pitch_class = notes.pitch % OCTAVE
+    duration = np.minimum(notes.end - notes.start, STEPS_PER_WHOLE)
+    by_half_bar = np.sort((notes.start - notes.start.min()) // (2 * STEPS_PER_QUARTER) << 7 | notes.pitch)
+    first = starts_of_runs(by_half_bar >> 7)
+    bass, top = (by_half_bar[rows] % 128 % OCTAVE for rows in (first, np.roll(first, -1)))
+    ending = notes.end >= notes.end.max() - STEPS_PER_QUARTER
+
+    def profile(classes: Ints, weights: Ints | None = None) -> Floats:
+        counts = np.bincount(classes, weights, OCTAVE)
+        return counts / counts.sum()
+
+    whole = np.stack([profile(pitch_class, duration), profile(pitch_class), profile(bass), profile(top)])
+    edges = [profile(bass[:EDGE_HALF_BARS]), profile(bass[-EDGE_HALF_BARS:]), profile(pitch_class[ending])]
+    profiles = np.concatenate([4 * whole, 2 * np.sqrt(whole), np.stack(edges) / 2])
+    return profiles[:, ROTATIONS].transpose(1, 0, 2).reshape(OCTAVE, -1)
+
+
+def find_key(notes: Notes, weights: dict[str, Floats]) -> Key:
+    """A learned template for major and one for minor, shared by all twelve tonics, give the scale."""
+    # Counting from a note of the song makes even a tie fall alike in a transposed copy.
+    reference = int(notes.pitch.min()) % OCTAVE
+    features = key_features(notes)[ROTATIONS[reference]]
+    best = int(np.logaddexp(*(features @ weights["templates"] + weights["bias"]).T).argmax())
+    tonic = _TONIC_EVIDENCE @ features[best].reshape(-1, OCTAVE)
+    return Key((reference + best) % OCTAVE, bool(tonic[RELATIVE_MINOR] > tonic[0]))
+
+
+def register_shift(pitches: Ints) -> int:
+    """Whole octaves, in semitones. Without them, C up a fifth would come back an octave too high."""
+    rank = int(REGISTER_SHARE * (len(pitches) - 1))
+    return -OCTAVE * ((int(np.partition(pitches, rank)[rank]) - REGISTER_FLOOR) // OCTAVE)

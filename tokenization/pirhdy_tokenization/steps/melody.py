@@ -1,0 +1,116 @@
+"""Step 4: which track carries the melody, and which of its notes are the line."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pirhdy_tokenization.arrays import Bools, Floats
+from pirhdy_tokenization.errors import MidiError
+
+from .metre import Bars
+from .tracks import Tracks, track_features
+
+AUTO, HIGHEST = "auto", "highest"
+PAPER_MIN_SOUNDING = 0.5
+
+_MELODY_WORD = re.compile(
+    r"(?<![a-z])(?:lead|main)?(?:melod(?:y|ie|ia|i)|mel|vocals?|voc|vox|voice|canto|chant|gesang|zang"
+    r"|voz|voce|voix|singer)(?![a-z])|メロディ|ボーカル|ヴォーカル|旋律|主唱"
+)
+# Second voices, and General MIDI patch names such as "Voice Oohs" and "Lead 6 (voice)".
+_OTHER_WORD = re.compile(
+    r"back|bkg|\bbg|harm|counter|contr[aeo]|echo|delay|d(?:ou)?bl|o+h|a+h|syn|space|solo ?vox|choir"
+    r"|chor[eo]|coro|pad|2nd|second|intro|extra|gro?u?p|\bacc|\bsub|lead ?6|(?<!\d)[2-9]\W*$|\bii|サブ|副"
+)
+# A track with chords is a two-handed part: these say which top notes belong to the left hand.
+CHORDAL_NOTES_PER_ONSET, NEIGHBOURS, COVERED_SEMITONES, LOW_SEMITONES = 1.1, 4, 5, 12
+
+
+def is_melody_name(name: str) -> bool:
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)).lower()
+    plain = unicodedata.normalize("NFC", plain)
+    return _MELODY_WORD.search(plain) is not None and _OTHER_WORD.search(plain) is None
+
+
+def melody_scores(
+    features: Any,
+    programs: Any,
+    present: Any,
+    weights: Mapping[str, Any],
+    library: ModuleType = np,
+    dropout: Callable[[Any, float], Any] = lambda values, share: values,
+) -> Any:
+    """A small network on each track, then again beside the strongest signals among all tracks.
+
+    `features` is [..., tracks, features]; `programs`, `present` and the result are [..., tracks]. All are
+    arrays of `library`: the tokenizer runs this on NumPy, and its training on torch, with `dropout`.
+    """
+    scaled = ((features - weights["mean"]) / weights["scale"]).clip(-5, 5)
+    present = present[..., None]
+    mean = (scaled * present).sum(axis=-2, keepdims=True) / present.sum(axis=-2, keepdims=True)
+    inputs = dropout(library.concat([scaled, scaled - mean], axis=-1), 0.15)
+    hidden = (inputs @ weights["first"] + weights["programs"][programs]).clip(0, None) * present
+    strongest = library.amax(hidden, axis=-2, keepdims=True)
+    mixed = dropout(library.concat([hidden, hidden - strongest], axis=-1), 0.2)
+    return (mixed @ weights["second"] + weights["bias"]).clip(0, None) @ weights["last"]
+
+
+def find_melody(
+    tracks: Tracks,
+    bars: Bars,
+    names: list[str],
+    programs: list[int],
+    rule: str | int,
+    weights: dict[str, Floats],
+    source: str,
+) -> int:
+    """The melody's place in `tracks`. Where a name fits several tracks, the finder picks among them."""
+    if rule == HIGHEST:
+        eligible = tracks.sounding() >= PAPER_MIN_SOUNDING
+        return int(np.flatnonzero(eligible | ~eligible.any())[0])  # tracks stand by falling mean pitch
+    if rule == AUTO:
+        eligible = np.array([is_melody_name(names[index]) for index in tracks.index])
+        eligible |= ~eligible.any()
+    elif isinstance(rule, str):
+        eligible = np.array([_fold(names[index]) == _fold(rule) for index in tracks.index])
+    else:
+        eligible = tracks.index == rule
+    if not eligible.any():
+        listed = ", ".join(f"{index} {names[index]!r}" for index in sorted(tracks.index))
+        raise MidiError(source, f"no pitched track {rule!r} to take the melody from; it has {listed}")
+    if eligible.sum() == 1:
+        return int(eligible.argmax())
+    present = np.ones(len(tracks), dtype=bool)
+    scores = melody_scores(track_features(tracks, bars), np.array(programs)[tracks.index], present, weights)
+    return int(np.where(eligible, scores, -np.inf).argmax())
+
+
+def _fold(name: str) -> str:
+    return name.strip(" \0").casefold()
+
+
+def melody_line(tracks: Tracks, track: int, plain: bool) -> Bools:
+    """Which notes are the melody: the top note at each onset.
+
+    Unless `plain`, a chordal track keeps out top notes that lie under a held note or far below
+    their neighbours, so that a pianist's left hand stays accompaniment.
+    """
+    own = tracks.notes.track == track
+    line = own & tracks.is_top
+    top = tracks.notes[line]
+    overlapping = top.end[:-2] > top.start[2:]
+    chordal = own.sum() >= CHORDAL_NOTES_PER_ONSET * len(top) or overlapping.sum() > len(top) / 10
+    if plain or not chordal:
+        return line
+    around = sliding_window_view(np.pad(top.pitch, NEIGHBOURS, mode="edge"), 2 * NEIGHBOURS + 1)
+    left_hand = top.pitch < np.sort(around, axis=1)[:, -2] - LOW_SEMITONES
+    for back in range(1, 2 * NEIGHBOURS):
+        held = top.end[:-back] > top.start[back:] + 1
+        left_hand[back:] |= held & (top.pitch[:-back] >= top.pitch[back:] + COVERED_SEMITONES)
+    line[np.flatnonzero(line)[left_hand]] = False
+    return line

@@ -1,0 +1,107 @@
+"""Step 2: ticks to steps of a 1/32 note, and steps to bars and phrases.
+
+Bars are computed, never listed, so that hours of silence cost nothing.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from pirhdy_tokenization.arrays import Ints
+from pirhdy_tokenization.midi.performance import Notes, TimeSignature
+
+STEPS_PER_QUARTER = 8
+STEPS_PER_WHOLE = 4 * STEPS_PER_QUARTER
+BARS_PER_PHRASE = 4
+MAX_BAR_STEPS = 8 * STEPS_PER_WHOLE
+MAX_PHRASE_STEPS = BARS_PER_PHRASE * MAX_BAR_STEPS
+MAX_NOTE_STEPS = 32 * STEPS_PER_WHOLE
+COMMON_TIME = TimeSignature(0, 4, 4)
+PICKUP = -1
+
+
+def to_steps(ticks: Ints, ticks_per_quarter: int, per_quarter: int = STEPS_PER_QUARTER) -> Ints:
+    """The nearest step, halves upward. Integers only, so that every resolution rounds alike."""
+    return (ticks * (2 * per_quarter) + ticks_per_quarter) // (2 * ticks_per_quarter)
+
+
+def quantise(notes: Notes, ticks_per_quarter: int) -> Notes:
+    start = to_steps(notes.start, ticks_per_quarter)
+    duration = to_steps(notes.end, ticks_per_quarter) - start
+    return replace(notes, start=start, end=start + np.minimum(np.maximum(duration, 1), MAX_NOTE_STEPS))
+
+
+def bar_steps(signature: TimeSignature) -> int:
+    return max(round(STEPS_PER_WHOLE * signature.numerator / signature.denominator), 1)
+
+
+def is_possible(signature: TimeSignature) -> bool:
+    return (
+        signature.numerator > 0 and 0 < signature.denominator <= 64 and bar_steps(signature) <= MAX_BAR_STEPS
+    )
+
+
+def metre_changes(signatures: list[TimeSignature], ticks_per_quarter: int) -> tuple[TimeSignature, ...]:
+    """In steps, from step 0. The last of several at one step wins; a repeat is no change."""
+    latest = {0: COMMON_TIME}
+    for signature in sorted(filter(is_possible, signatures), key=lambda signature: signature.time):
+        step = max(int(to_steps(np.array(signature.time), ticks_per_quarter)), 0)
+        latest[step] = replace(signature, time=step)
+    changes: list[TimeSignature] = []
+    for signature in latest.values():
+        if not changes or replace(changes[-1], time=signature.time) != signature:
+            changes.append(signature)
+    return tuple(changes)
+
+
+@dataclass(frozen=True)
+class Bars:
+    """One row for each metre. Bars count from 0; a change in mid-bar starts a new bar."""
+
+    step: Ints
+    size: Ints
+    number: Ints
+
+    @classmethod
+    def of(cls, changes: tuple[TimeSignature, ...]) -> Self:
+        step = np.array([change.time for change in changes], dtype=np.int64)
+        size = np.array([bar_steps(change) for change in changes], dtype=np.int64)
+        return cls(step, size, np.append(0, np.cumsum(-(-np.diff(step) // size[:-1]))))
+
+    def at(self, steps: Ints) -> Ints:
+        row = np.searchsorted(self.step, steps, side="right") - 1 if len(self.step) > 1 else 0
+        return self.number[row] + (steps - self.step[row]) // self.size[row]
+
+    def start(self, bars: Ints) -> Ints:
+        row = np.searchsorted(self.number, bars, side="right") - 1 if len(self.step) > 1 else 0
+        return self.step[row] + (bars - self.number[row]) * self.size[row]
+
+    def position(self, steps: Ints) -> Ints:
+        """Steps since the bar line."""
+        return steps - self.start(self.at(steps))
+
+
+@dataclass(frozen=True)
+class PhraseGrid:
+    """Phrase 0 starts at bar `first`. A pickup bar before it is a phrase of its own, `PICKUP`."""
+
+    bars: Bars
+    first: int
+
+    @classmethod
+    def of(cls, bars: Bars, first_onset: int) -> Self:
+        """A pickup is a first bar shorter than the next two, or silent for its first half."""
+        bar = int(bars.at(np.array(first_onset)))
+        lines = bars.start(bar + np.arange(4))
+        own, second, third = np.diff(lines)
+        return cls(bars, bar + bool(own < min(second, third) or 2 * (first_onset - lines[0]) >= own))
+
+    def at(self, steps: Ints) -> Ints:
+        return (self.bars.at(steps) - self.first) // BARS_PER_PHRASE
+
+    def first_bar(self, phrases: Ints) -> Ints:
+        return self.first + np.maximum(phrases * BARS_PER_PHRASE, PICKUP)
+
+    def start(self, phrases: Ints) -> Ints:
+        return self.bars.start(self.first_bar(phrases))
