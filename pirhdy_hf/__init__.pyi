@@ -11,6 +11,7 @@ from .core import LimitError as LimitError
 from .core import MidiError as MidiError
 from .core import MidiRepairWarning as MidiRepairWarning
 from .core import NoNotesError as NoNotesError
+from .core import NoteList as NoteList
 from .core import NotMidiError as NotMidiError
 from .core import PairFilters as PairFilters
 from .core import Phrase as Phrase
@@ -40,11 +41,23 @@ from .models.pirhdy.modeling_ranking import PiRhDyForMelodyCompletion as PiRhDyF
 from .models.pirhdy.modeling_song import PiRhDyForGenreClassification as PiRhDyForGenreClassification
 from .models.pirhdy.modeling_song import PiRhDyForSongEmbedding as PiRhDyForSongEmbedding
 from .models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer as PiRhDyTokenizer
+from .models.pirhdy_v2.configuration_pirhdy_v2 import PiRhDyV2Config as PiRhDyV2Config
+from .models.pirhdy_v2.modeling_classification import (
+    PiRhDyV2ForSequenceClassification as PiRhDyV2ForSequenceClassification,
+)
+from .models.pirhdy_v2.modeling_classification import (
+    PiRhDyV2ForTokenClassification as PiRhDyV2ForTokenClassification,
+)
+from .models.pirhdy_v2.modeling_pirhdy_v2 import PiRhDyV2Model as PiRhDyV2Model
+from .models.pirhdy_v2.modeling_pretraining import PiRhDyV2ForPreTraining as PiRhDyV2ForPreTraining
+from .models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer as PiRhDyV2Tokenizer
 from .plots.collection import plot_map as plot_map
 from .plots.song import plot_roll as plot_roll
 from .plots.song import plot_similarity as plot_similarity
 from .training.collator import PiRhDyCollator as PiRhDyCollator
 from .training.entry import TrainingResult as TrainingResult
 from .training.entry import train as train
+from .training.finetuning.entry import FinetuneResult as FinetuneResult
+from .training.finetuning.entry import finetune as finetune
 
 __version__: str

@@ -98,3 +98,11 @@ def tokenizer():
     from pirhdy_hf import PiRhDyTokenizer
 
     return PiRhDyTokenizer()
+
+
+@pytest.fixture(scope="session")
+def checkpoint_v2(dataset, tmp_path_factory):
+    """A small second encoder, briefly pretrained."""
+    import tiny
+
+    return tiny.trained("notes", dataset, tmp_path_factory.mktemp("run") / "small-v2")

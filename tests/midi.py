@@ -104,3 +104,24 @@ def notes_of(score):
     """(start, length, pitch) in quarter notes, sorted."""
     unit = score.ticks_per_quarter
     return sorted((n.time / unit, n.duration / unit, n.pitch) for track in score.tracks for n in track.notes)
+
+
+def drum_loop(bars=2):
+    hits = [(beat, 0.25, (36, 38)[beat % 2], 100 - 20 * (beat % 2)) for beat in range(4 * bars)]
+    return smf(chunk(messages(hits, channel=9)))
+
+
+def styled(seed, style, bars=8):
+    """A tune and its bass. Style 0 is low, slow and soft; each further one is higher, faster and louder."""
+    tune, _, bass = parts(seed, bars, shift=5 * style - 5)
+    tune = [(at, length, pitch, 40 + 30 * style + velocity % 7) for at, length, pitch, velocity in tune]
+    return simple(tune, bass, extra=[(0, tempo(70 + 40 * style))])
+
+
+def write_classes(folder, count=8, styles=("calm", "lively", "wild")):
+    """A folder for each style, with `count` songs in it."""
+    for style, name in enumerate(styles):
+        (folder / name).mkdir(parents=True)
+        for number in range(count):
+            (folder / name / f"{name}{number}.mid").write_bytes(styled(100 * style + number, style))
+    return folder

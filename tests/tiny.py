@@ -27,9 +27,21 @@ def model(kind=pirhdy_hf.PiRhDyModel, **settings):
     return kind(pirhdy_hf.PiRhDyConfig(**SETTINGS | settings)).eval()
 
 
+V2_SETTINGS = {"hidden_size": 48, "num_attention_heads": 2, "num_hidden_layers": 2, "intermediate_size": 64}
+
+
+def model_v2(kind=pirhdy_hf.PiRhDyV2Model, **settings):
+    torch.manual_seed(0)
+    return kind(pirhdy_hf.PiRhDyV2Config(**V2_SETTINGS | settings)).eval()
+
+
 def recipe(task, dataset, output, **settings):
     base = {"task": task, "dataset": str(dataset), "output_dir": str(output), "max_steps": 4, "batch_size": 4}
-    return base | settings | {"model": SETTINGS | settings.get("model", {})}
+    return (
+        base
+        | settings
+        | {"model": (V2_SETTINGS if task == "notes" else SETTINGS) | settings.get("model", {})}
+    )
 
 
 def trained(task, dataset, output, **settings):

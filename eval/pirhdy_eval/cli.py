@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 import typer
 
-from pirhdy_hf.cli.common import Device, Inputs, NumProc, new_app, run, say
-from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD
+from pirhdy_hf.cli.common import Device, GroupColumn, Inputs, LabelColumns, NumProc, new_app, run, say
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD, SECOND_ENCODER
 
 app = new_app("Measure PiRhDy checkpoints by the paper's studies, beside baselines. See docs/results.md.")
 
@@ -17,6 +17,9 @@ Models = Annotated[list[str] | None, typer.Option("--model", "-m", help="A check
 Model = Annotated[str, typer.Option("--model", "-m", help="A shipped name, a folder, or org/repo.")]
 Split = Annotated[
     Literal["train", "validation", "test"], typer.Option(help="Choose on validation; report on test.")
+]
+Vectors = Annotated[
+    list[Path] | None, typer.Option(help="Any embedder's .parquet or .npz of path and embedding.")
 ]
 Seed = Annotated[int, typer.Option(min=0)]
 BaselineSteps = Annotated[
@@ -93,9 +96,7 @@ def genre(
 def search(
     dataset: Dataset,
     models: Models = None,
-    vectors: Annotated[
-        list[Path] | None, typer.Option(help="Any embedder's .parquet or .npz of path and embedding.")
-    ] = None,
+    vectors: Vectors = None,
     split: Split = "test",
     device: Device = None,
     seed: Seed = 0,
@@ -146,6 +147,42 @@ def dedupe(
     search.duplicates(corpus, embed(corpus), {0.3, DUPLICATE_THRESHOLD, 0.5, 0.7, 0.9}, split).deliver(
         as_json, output, plot
     )
+
+
+@app.command()
+def transfer(
+    inputs: Annotated[list[Path], typer.Argument(help="Folders with a labels.csv, or tar archives of such.")],
+    models: Models = None,
+    vectors: Vectors = None,
+    only: Annotated[
+        list[str] | None, typer.Option(help="A benchmark's folder name; may be repeated.")
+    ] = None,
+    epochs: Annotated[int, typer.Option(min=0, help="Of fine-tuning; 0 measures frozen vectors only.")] = 6,
+    controls: Annotated[
+        bool, typer.Option(help="Also random weights, from scratch, and pirhdy-song.")
+    ] = True,
+    label_column: LabelColumns = None,
+    group_column: GroupColumn = None,
+    split: Annotated[Literal["validation", "test"], typer.Option(help="Choose on validation.")] = "test",
+    device: Device = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """How much an encoder helps on labelled sets: a linear probe and fine-tuning, beside baselines.
+
+    Example: pirhdy-eval transfer benchmarks.tar.xz -m pirhdy-v2 --epochs 0
+    """
+    from pirhdy_eval.transfer.evaluate import evaluate
+    from pirhdy_eval.transfer.song_level import Settings
+    from pirhdy_hf.data.labels.table import TableOptions
+
+    settings = Settings(
+        models or ([] if vectors else [SECOND_ENCODER]), vectors or [], controls, epochs, seed, device
+    )
+    options = TableOptions(label_column or (), group_column)
+    evaluate(inputs, only or [], options, split, settings).deliver(as_json, output, plot)
 
 
 @app.command()
@@ -261,6 +298,21 @@ def fit_finders(
 
     write_json(output, fit_finders(inputs, _cores(num_proc), seed), indent=None)
     say(f"wrote {output}")
+
+
+@app.command()
+def training_songs(
+    benchmarks: Annotated[Path, typer.Argument(help="The unpacked benchmarks, with pop909/ and groove/.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="Gets the folders pop909/ and groove/.")],
+) -> None:
+    """Write the training songs of POP909, on their annotated bars, and those of Groove.
+
+    Example: pirhdy-eval training-songs benchmarks -o songs
+    """
+    from .training_songs import write_training_songs
+
+    for name, count in write_training_songs(benchmarks, output).items():
+        say(f"wrote {count:,} files to {output / name}")
 
 
 @app.command(hidden=True)

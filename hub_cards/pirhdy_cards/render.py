@@ -9,6 +9,9 @@ from huggingface_hub import DatasetCard, DatasetCardData, EvalResult, ModelCard,
 CREDITS = {
     "lakh": "The songs are from the [Lakh MIDI Dataset](https://colinraffel.com/projects/lmd/) "
     "(Colin Raffel, 2016), CC-BY 4.0.",
+    "openscore": "The scores are from OpenScore Lieder and OpenScore String Quartets, CC0.",
+    "pop909": "The pop arrangements and their beats are from POP909 (Music X Lab, 2020), MIT licence.",
+    "groove": "The drum tracks are from the Groove MIDI Dataset (Gillick et al., 2019), CC BY 4.0.",
     "genre_map": "The genre labels were matched to Lakh by Ferraro and Lemström (2018), from the Million "
     "Song Dataset's Allmusic labels of Schindler et al. (2012). They state no licence.",
     "msd": "The genre labels are the Million Song Dataset's Allmusic labels, by Schindler et al. (2012).",

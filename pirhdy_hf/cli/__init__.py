@@ -10,7 +10,7 @@ import typer
 
 from pirhdy_hf import __version__
 
-from . import collection, files, plot, tasks, training
+from . import collection, files, labels, plot, tasks, training
 from .common import new_app, run
 
 app = new_app(
@@ -26,7 +26,9 @@ for command in (
     collection.dedupe,
     tasks.complete,
     tasks.accompany,
-    tasks.genre,
+    labels.genre,
+    labels.finetune,
+    labels.predict,
     training.build_dataset,
     training.merge_dataset,
     training.push,

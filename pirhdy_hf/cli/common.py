@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pirhdy_tokenization import FileReport
 
 FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
-_EXTRAS = {"matplotlib": "plot", "sklearn": "eval", "gensim": "eval"}
+_EXTRAS = {"matplotlib": "plot", "gensim": "eval"}
 
 Inputs = Annotated[list[Path], typer.Argument(help="MIDI files, folders, and tar or zip archives.")]
 Collection = Annotated[list[Path], typer.Argument(help="An index; or MIDI files, folders and archives.")]
@@ -32,6 +32,11 @@ Melody = Annotated[str | None, typer.Option(help="auto, highest, or a track's in
 NumProc = Annotated[int | None, typer.Option(min=1, help="Processes that read the files.")]
 Top = Annotated[int, typer.Option("--top", "-k", min=1, help="How many results to show.")]
 Bar = Annotated[int | None, typer.Option(min=1, help="Use the melody phrase that holds this bar.")]
+LabelColumns = Annotated[
+    list[str] | None, typer.Option(help="The table's column of labels; may be repeated.")
+]
+GroupColumn = Annotated[str | None, typer.Option(help="Files with equal values here stay in one split.")]
+LabelSeparator = Annotated[str | None, typer.Option(help="What parts the labels in one cell, or `none`.")]
 Private = Annotated[bool, typer.Option("--private", help="Make the Hub repository private.")]
 Revision = Annotated[str | None, typer.Option(help="The branch to push to.")]
 

@@ -27,19 +27,22 @@ from .common import (
 def embed(
     inputs: Inputs,
     output: Annotated[Path, typer.Option("--output", "-o", help="A .parquet, .npz or .jsonl file.")],
-    level: Annotated[Literal["song", "phrase", "event"], typer.Option(help="What a row is.")] = "song",
+    level: Annotated[
+        Literal["song", "phrase", "event", "note"], typer.Option(help="What a row is.")
+    ] = "song",
     model: Model = DEFAULT_CHECKPOINT,
     melody: Melody = None,
     device: Device = None,
     num_proc: NumProc = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a vector for each song, phrase or note event.
+    """Write a vector for each song, phrase, note event or note.
 
     \b
     Examples:
       pirhdy embed songs/ more.zip -o songs.parquet
       pirhdy embed song.mid --level phrase -o phrases.npz
+      pirhdy embed song.mid -m pirhdy-v2 --level note -o notes.parquet
     """
     from pirhdy_hf.data.vector_tables import check_output
     from pirhdy_tokenization.sources.files import display_name

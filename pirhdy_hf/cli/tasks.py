@@ -1,4 +1,4 @@
-"""`pirhdy complete`, `accompany`, `genre` and `demo`."""
+"""`pirhdy complete`, `accompany` and `demo`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -10,7 +10,6 @@ from pirhdy_hf.hub.loading import (
     DEFAULT_ACCOMPANIMENT_CHECKPOINT,
     DEFAULT_CHECKPOINT,
     DEFAULT_COMPLETION_CHECKPOINT,
-    DEFAULT_GENRE_CHECKPOINT,
 )
 
 from .common import (
@@ -18,16 +17,13 @@ from .common import (
     Bar,
     Collection,
     Device,
-    Inputs,
     Melody,
     Model,
     NumProc,
     Tally,
     Top,
     melody_rule,
-    print_json,
     print_rows,
-    printable,
     say,
 )
 
@@ -126,33 +122,6 @@ def accompany(
             on_file=tally,
         )
     _show(suggestions, output, as_json)
-    tally.exit_if_incomplete()
-
-
-def genre(
-    inputs: Inputs,
-    top: Top = 3,
-    model: Model = DEFAULT_GENRE_CHECKPOINT,
-    device: Device = None,
-    num_proc: NumProc = None,
-    as_json: AsJson = False,
-) -> None:
-    """Give each song genre labels with probabilities.
-
-    \b
-    Examples:
-      pirhdy genre songs/
-      pirhdy genre song.mid --model pirhdy-genre-masd --json
-    """
-    classifier = pirhdy_hf.PiRhDyClassifier.from_pretrained(model, device)
-    with Tally() as tally:
-        for found in classifier.predict_files(inputs, top, num_proc=num_proc, on_file=tally):
-            if as_json:
-                labels = [{"label": label, "score": score} for label, score in found.labels.items()]
-                print_json({"path": found.path, "labels": labels})
-            else:
-                listed = ", ".join(f"{label} {score:.2f}" for label, score in found.labels.items())
-                print(printable(f"{found.path}  {listed}"))
     tally.exit_if_incomplete()
 
 

@@ -101,12 +101,12 @@ def _report(
     revision: str | None,
     as_json: bool,
 ) -> None:
-    from pirhdy_hf.data.manifest import NOTE_EVENTS, REPORT
+    from pirhdy_hf.data.manifest import REPORT
 
     with Tally() as tally:
         for report in summary.skipped:
             tally(report)
-    tally.read = sum(summary.rows[NOTE_EVENTS].values())
+    tally.read = summary.files.get("read", 0) + summary.files.get("repaired", 0)
     counts = ", ".join(f"{count:,} {status}" for status, count in summary.files.items())
     say(f"{counts}; see {summary.folder / REPORT}")
     if as_json:
@@ -124,7 +124,7 @@ def train(context: typer.Context) -> None:
 
     \b
     Required, in the recipe or as flags:
-      --task        pretrain, completion, accompaniment, genre or song
+      --task        pretrain, completion, accompaniment, genre or song; notes for pirhdy-v2
       --dataset     a folder from build-dataset, or org/repo
       --output_dir  gets the checkpoint; the same command resumes a run
     Often used:

@@ -109,6 +109,7 @@ class PiRhDyIndex:
                 no song can be read.
         """
         from pirhdy_hf.inference.encoding.choice import load_encoder
+        from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
 
         from .updating import update, writable_index
 
@@ -118,6 +119,8 @@ class PiRhDyIndex:
         if model is None:
             model = IndexStorage.open(folder).checkpoint if IndexStorage.is_at(folder) else DEFAULT_CHECKPOINT
         encoder = load_encoder(model, device)
+        if not isinstance(encoder, PhraseEncoder):
+            raise PiRhDyError(f"{model}: cannot make an index; write its vectors with `pirhdy embed`")
         with writable_index(folder, encoder.fingerprint(), model, level) as storage:
             done = update(storage, encoder, as_paths(inputs), Reporter(on_file), num_proc)
         if not IndexStorage.is_at(folder):

@@ -13,7 +13,7 @@ from pirhdy_tokenization.sources.reports import FileReport
 
 FORMAT_VERSION = 1
 MANIFEST, REPORT = "pirhdy_dataset.json", "pirhdy_report.jsonl"
-NOTE_EVENTS, GENRE = "note_events", "genre"
+NOTE_EVENTS, NOTES, GENRE = "note_events", "notes", "genre"
 MELODY_PAIRS, ACCOMPANIMENT_PAIRS = "melody_pairs", "accompaniment_pairs"
 # What the report can say of a file.
 READ, REPAIRED, FILTERED, SKIPPED, IGNORED = "read", "repaired", "filtered", "skipped", "ignored"

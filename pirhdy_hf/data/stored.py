@@ -27,9 +27,13 @@ class SongTable:
     """Rows by number. They are views of the Arrow files that `datasets` maps into memory."""
 
     def __init__(self, dataset: Any) -> None:
-        self._table = dataset.data.table
+        self._dataset, self._table = dataset, dataset.data.table
         self._readers = [RowReader(batch) for batch in self._table.to_batches()]
         self._starts = np.cumsum([0, *(reader.size for reader in self._readers)])
+
+    def __reduce__(self) -> tuple[type[Self], tuple[Any]]:
+        """A loader worker that is not forked maps the files again, and gets no copy of the rows."""
+        return type(self), (self._dataset,)
 
     def __len__(self) -> int:
         return int(self._starts[-1])

@@ -17,7 +17,8 @@ from pirhdy_hf.hub.files import atomic_file
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Floats
 
-SONG, PHRASE, EVENT = "song", "phrase", "event"  # the levels: what one vector stands for
+# The levels: what one vector stands for.
+SONG, PHRASE, EVENT, NOTE = "song", "phrase", "event", "note"
 EMBEDDING = "embedding"
 GROUP_BYTES = 16 * 2**20
 

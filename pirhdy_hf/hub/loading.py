@@ -10,6 +10,7 @@ SHIPPED_FOLDER = Path(__file__).parents[1] / "checkpoints"
 DEFAULT_CHECKPOINT = "pirhdy-song"
 DEFAULT_GENRE_CHECKPOINT = "pirhdy-genre-topmagd"
 DEFAULT_COMPLETION_CHECKPOINT, DEFAULT_ACCOMPANIMENT_CHECKPOINT = "pirhdy-gm", "pirhdy-gh"
+SECOND_ENCODER = "pirhdy-v2"
 DUPLICATE_THRESHOLD = 0.4  # for the default checkpoint, chosen on validation artists
 REMOTE_MODULE = "pirhdy_remote"
 

@@ -12,12 +12,17 @@ from .files import CARD, check_version, read_json, write_json, write_text
 
 FORMAT_VERSION = 1
 RECORD_FILE = "training.json"
+LABELLED_TASKS = ("genre", "song labels", "note labels")
 TASK_OF_CLASS = {
     "PiRhDyForPreTraining": "pretrain",
     "PiRhDyForMelodyCompletion": "completion",
     "PiRhDyForAccompaniment": "accompaniment",
     "PiRhDyForGenreClassification": "genre",
     "PiRhDyForSongEmbedding": "song",
+    "PiRhDyV2Model": "notes",
+    "PiRhDyV2ForPreTraining": "notes",
+    "PiRhDyV2ForSequenceClassification": "song labels",
+    "PiRhDyV2ForTokenClassification": "note labels",
 }
 
 
@@ -47,7 +52,7 @@ class Record:
 
     def card(self, name: str, labels: list[str]) -> str:
         recipe = yaml.safe_dump(self.recipe, sort_keys=False, allow_unicode=True) if self.recipe else ""
-        shown = asdict(self) | {"recipe": recipe, "labels": labels if self.task == "genre" else []}
+        shown = asdict(self) | {"recipe": recipe, "labels": labels if self.task in LABELLED_TASKS else []}
         return str(model_card(name, shown))
 
     def write(self, folder: Path, name: str, labels: list[str]) -> None:

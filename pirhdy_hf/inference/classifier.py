@@ -1,21 +1,19 @@
 """Labels for songs, from a model with a classification head."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, Self
-
-import numpy as np
-import torch
 
 from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.loading import DEFAULT_GENRE_CHECKPOINT
-from pirhdy_hf.inference.encoding.base import BATCH_SONGS, Embedded, settle
-from pirhdy_hf.inference.encoding.choice import encoder_for
-from pirhdy_hf.models.modeling import as_tensors
+from pirhdy_hf.inference.encoding.base import Embedded, settle
+from pirhdy_hf.inference.encoding.choice import is_second_encoder
+from pirhdy_hf.inference.encoding.labellers import Classifier, labeller_for, named_labels
 from pirhdy_hf.models.pirhdy.modeling_song import PiRhDyForGenreClassification
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
+from pirhdy_hf.models.pirhdy_v2.modeling_classification import PiRhDyV2ForSequenceClassification
+from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer
 from pirhdy_hf.models.tokenization import as_list
 from pirhdy_tokenization import MidiError, Song
 from pirhdy_tokenization.parser import MidiInput
@@ -32,7 +30,8 @@ class Prediction:
 
     Attributes:
         path: The file, or "input N" for other inputs.
-        labels: Each label's probability, likeliest first. Empty if the song could not be read.
+        labels: Each label's probability, likeliest first; for a regression, each predicted number. Empty if
+            the song could not be read.
 
     Example:
         >>> from pirhdy_hf import PiRhDyClassifier
@@ -48,6 +47,8 @@ class Prediction:
 class PiRhDyClassifier:
     """Gives songs labels with probabilities, by default genres. Make one with `from_pretrained`.
 
+    It also serves the classifiers and regressions that `finetune` makes.
+
     Args:
         model: A trained classifier. Kept as the attribute `model`.
         tokenizer: Its tokenizer. Kept as the attribute `tokenizer`.
@@ -59,7 +60,7 @@ class PiRhDyClassifier:
         [2, 2, 2, 2, 2]
     """
 
-    def __init__(self, model: PiRhDyForGenreClassification, tokenizer: PiRhDyTokenizer) -> None:
+    def __init__(self, model: Classifier, tokenizer: PiRhDyTokenizer | PiRhDyV2Tokenizer) -> None:
         self.model, self.tokenizer = model.eval(), tokenizer
 
     @classmethod
@@ -83,6 +84,9 @@ class PiRhDyClassifier:
             OSError: If there is no such checkpoint.
             PiRhDyError: If it has no classification head, or the device cannot be used.
         """
+        if is_second_encoder(name, **hub_options):
+            tokenizer = PiRhDyV2Tokenizer.from_pretrained(name, **hub_options)
+            return cls(load_head(PiRhDyV2ForSequenceClassification, name, device, **hub_options), tokenizer)
         model = load_head(PiRhDyForGenreClassification, name, device, **hub_options)
         return cls(model, PiRhDyTokenizer.from_pretrained(name, **hub_options))
 
@@ -108,9 +112,9 @@ class PiRhDyClassifier:
         Raises:
             MidiError: If no input can be read, or with `strict` if any cannot.
         """
-        encoder = encoder_for(self.model, self.tokenizer)
+        encoder = labeller_for(self.model, self.tokenizer)
         results = settle(encoder.stream(encoder.read_items(as_list(inputs), SONG, num_proc), SONG), strict)
-        return list(self._label(results, top_k))
+        return [self._prediction(name, song, top_k) for name, song in results]
 
     def predict_files(
         self,
@@ -131,37 +135,14 @@ class PiRhDyClassifier:
         Yields:
             A prediction for each readable file, in order.
         """
-        encoder = encoder_for(self.model, self.tokenizer)
+        encoder = labeller_for(self.model, self.tokenizer)
         results = Reporter(on_file).readable(
             encoder.embed_sources(iter_sources(as_paths(inputs)), SONG, num_proc)
         )
-        yield from self._label(((source.path, song) for source, song in results), top_k)
+        for source, song in results:
+            yield self._prediction(source.path, song, top_k)
 
-    def _label(
-        self, results: Iterator[tuple[str, Embedded[Any] | MidiError]], top_k: int | None
-    ) -> Iterator[Prediction]:
-        while batch := list(islice(results, BATCH_SONGS)):
-            labels = iter(
-                classify(self.model, [song for _, song in batch if isinstance(song, Embedded)], top_k)
-            )
-            for name, song in batch:
-                yield Prediction(name, next(labels) if isinstance(song, Embedded) else {})
-
-
-@torch.inference_mode()
-def classify(
-    model: PiRhDyForGenreClassification, songs: Sequence[Embedded[Any]], top_k: int | None
-) -> list[dict[str, float]]:
-    """For each embedded song, its likeliest labels with their probabilities."""
-    if not songs:
-        return []
-    arrays = {
-        "song_vectors": np.stack([song.vectors for song in songs]),
-        "song_summaries": np.stack([song.prepared.inputs.summary for song in songs]),
-    }
-    table = model.probabilities(model(**as_tensors(arrays, model.device)).logits).cpu().numpy()
-    best = np.argsort(-table, axis=1, kind="stable")[:, :top_k].tolist()
-    return [
-        {model.config.id2label[label]: float(row[label]) for label in labels}
-        for row, labels in zip(table, best, strict=True)
-    ]
+    def _prediction(self, name: str, song: Embedded[Any] | MidiError, top_k: int | None) -> Prediction:
+        return Prediction(
+            name, named_labels(self.model, song.vectors, top_k) if isinstance(song, Embedded) else {}
+        )

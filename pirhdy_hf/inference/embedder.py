@@ -8,14 +8,14 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 from tqdm.auto import tqdm
 
-from pirhdy_hf.data.vector_tables import EVENT, SONG, check_output, embedding_table, write_tables
+from pirhdy_hf.data.vector_tables import EVENT, PHRASE, SONG, check_output, embedding_table, write_tables
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, given_name
 from pirhdy_hf.inference.encoding.base import Embedded, settle
 from pirhdy_hf.inference.encoding.choice import encoder_for, load_encoder
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
 from pirhdy_hf.models.modeling import BaseModel
 from pirhdy_hf.models.tokenization import BaseTokenizer, as_list
-from pirhdy_tokenization import Phrase, Song
+from pirhdy_tokenization import NoteList, Phrase, Song
 from pirhdy_tokenization.arrays import Floats, unit
 from pirhdy_tokenization.errors import check_choice
 from pirhdy_tokenization.parser import MidiInput
@@ -24,12 +24,15 @@ from pirhdy_tokenization.sources.reports import OnFile, Reporter
 from pirhdy_tokenization.sources.walk import iter_sources
 from pirhdy_tokenization.steps.phrases import Phrases
 
-Level = Literal["song", "phrase", "event"]
-Music: TypeAlias = "MidiInput | Song | Phrase"
+Level = Literal["song", "phrase", "event", "note"]
+Music: TypeAlias = "MidiInput | NoteList | Song | Phrase"
 
 
 class PiRhDyEmbedder:
-    """Vectors for songs, phrases and note events. Make one with `from_pretrained`.
+    """Vectors for songs, phrases and notes. Make one with `from_pretrained`.
+
+    The default, "pirhdy-song", tells which song a file is. "pirhdy-v2" tells what its music is like, and is
+    the one to take as features for a task of your own.
 
     Args:
         model: A model of this package; a head on it is left aside. Kept as the attribute `model`.
@@ -88,7 +91,9 @@ class PiRhDyEmbedder:
 
         Args:
             inputs: A path, bytes, a `symusic.Score`, a `Song` or a `Phrase`; or a list of them.
-            level: What one vector stands for: a "song", a "phrase" or an "event".
+            level: What one vector stands for: a "song", a "phrase" or an "event"; with "pirhdy-v2", a
+                "note" too. That model's phrases are four bars of all tracks, or 8 seconds where the file has
+                no true bars. Its notes come in the order of `symusic.Score.tracks` and of each track's notes.
             batch_size: The most songs that go through the model together.
             strict: Raise at the first bad file. Otherwise it costs a warning, and its result is a
                 vector of NaN or an empty array.
@@ -97,7 +102,7 @@ class PiRhDyEmbedder:
 
         Returns:
             For songs, unit vectors as one array [songs, size]. At the other levels, a list with an array
-            [phrases or events, size] for each song. `Phrase`s give one vector each, or an array of events.
+            [rows, size] for each song. `Phrase`s give one vector each, or an array of events.
             For an input that is not in a list, its own result alone.
 
         Raises:
@@ -119,7 +124,9 @@ class PiRhDyEmbedder:
                 found.vectors if isinstance(found, Embedded) else missing
                 for _, found in settle(shown, strict)
             ]
-            if level == SONG:
+            if level == PHRASE and items and all(isinstance(item, Phrase) for item in items):
+                vectors = np.stack([rows.mean(axis=0) for rows in vectors])
+            elif level == SONG:
                 vectors = np.array(vectors, dtype=np.float32).reshape(-1, size)
         return vectors[0] if len(items) == 1 and items[0] is inputs else vectors
 

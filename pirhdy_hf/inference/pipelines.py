@@ -1,25 +1,23 @@
-"""The transformers pipelines "midi-embedding" and "midi-genre"."""
+"""The transformers pipelines "midi-embedding", "midi-classification" and "midi-genre"."""
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from transformers import Pipeline
+from transformers import AutoModel, AutoModelForSequenceClassification, Pipeline
 from transformers.pipelines import PIPELINE_REGISTRY
 
 from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DEFAULT_GENRE_CHECKPOINT, SHIPPED_FOLDER
 from pirhdy_hf.inference.encoding.base import Encoder
 from pirhdy_hf.inference.encoding.choice import encoder_for
-from pirhdy_hf.models.pirhdy.modeling_pirhdy import PiRhDyModel
-from pirhdy_hf.models.pirhdy.modeling_song import PiRhDyForGenreClassification
+from pirhdy_hf.inference.encoding.labellers import labeller_for, named_labels
 from pirhdy_hf.models.tokenization import warn_of_repairs
 from pirhdy_tokenization import MidiError
+from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.errors import check_choice
 from pirhdy_tokenization.parser import name_of
-
-from .classifier import classify
 
 
 class EmbeddingPipeline(Pipeline):
@@ -77,23 +75,31 @@ class EmbeddingPipeline(Pipeline):
                     yield self.postprocess(next(results), **after)
 
 
-class GenrePipeline(EmbeddingPipeline):
+class ClassificationPipeline(EmbeddingPipeline):
     """A song to `[{"label": ..., "score": ...}]`, likeliest first. Takes `top_k` and `batch_size`."""
 
     def _sanitize_parameters(self, **options: Any) -> tuple[dict[str, Any], ...]:  # type: ignore[override]
         return {}, {}, {name: options[name] for name in ("top_k",) if name in options}
 
-    def _forward(self, songs: list[Any], level: str = SONG) -> list[Any]:
-        return classify(self.model, list(self._encoder.embed_all(songs, SONG)), top_k=None)
+    @cached_property
+    def _encoder(self) -> Encoder[Any]:
+        return labeller_for(self.model, self.tokenizer)
 
-    def postprocess(self, labels: dict[str, float], top_k: int | None = 5) -> list[dict[str, Any]]:
-        return [{"label": label, "score": score} for label, score in labels.items()][:top_k]
+    def postprocess(self, values: Floats, top_k: int | None = 5) -> list[dict[str, Any]]:
+        labels = named_labels(self.model, values, top_k)
+        return [{"label": label, "score": score} for label, score in labels.items()]
 
 
 def register_pipelines() -> None:
     for task, pipeline, model, default in (
-        ("midi-embedding", EmbeddingPipeline, PiRhDyModel, DEFAULT_CHECKPOINT),
-        ("midi-genre", GenrePipeline, PiRhDyForGenreClassification, DEFAULT_GENRE_CHECKPOINT),
+        ("midi-embedding", EmbeddingPipeline, AutoModel, DEFAULT_CHECKPOINT),
+        (
+            "midi-classification",
+            ClassificationPipeline,
+            AutoModelForSequenceClassification,
+            DEFAULT_GENRE_CHECKPOINT,
+        ),
+        ("midi-genre", ClassificationPipeline, AutoModelForSequenceClassification, DEFAULT_GENRE_CHECKPOINT),
     ):
         PIPELINE_REGISTRY.register_pipeline(
             task, pipeline, model, {"model": (str(SHIPPED_FOLDER / default), "main")}

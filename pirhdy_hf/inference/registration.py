@@ -6,6 +6,7 @@ from transformers import (
     AutoModel,
     AutoModelForPreTraining,
     AutoModelForSequenceClassification,
+    AutoModelForTokenClassification,
     AutoTokenizer,
 )
 
@@ -14,6 +15,14 @@ from pirhdy_hf.models.pirhdy.modeling_pirhdy import PiRhDyModel
 from pirhdy_hf.models.pirhdy.modeling_pretraining import PiRhDyForPreTraining
 from pirhdy_hf.models.pirhdy.modeling_song import PiRhDyForGenreClassification
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
+from pirhdy_hf.models.pirhdy_v2.configuration_pirhdy_v2 import PiRhDyV2Config
+from pirhdy_hf.models.pirhdy_v2.modeling_classification import (
+    PiRhDyV2ForSequenceClassification,
+    PiRhDyV2ForTokenClassification,
+)
+from pirhdy_hf.models.pirhdy_v2.modeling_pirhdy_v2 import PiRhDyV2Model
+from pirhdy_hf.models.pirhdy_v2.modeling_pretraining import PiRhDyV2ForPreTraining
+from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer
 
 from .pipelines import register_pipelines
 
@@ -23,4 +32,13 @@ AutoModelForPreTraining.register(PiRhDyConfig, PiRhDyForPreTraining, exist_ok=Tr
 AutoModelForSequenceClassification.register(PiRhDyConfig, PiRhDyForGenreClassification, exist_ok=True)
 AutoTokenizer.register(PiRhDyConfig, PiRhDyTokenizer, exist_ok=True)
 AutoFeatureExtractor.register(PiRhDyConfig, PiRhDyTokenizer, exist_ok=True)
+
+AutoConfig.register(PiRhDyV2Config.model_type, PiRhDyV2Config, exist_ok=True)
+AutoModel.register(PiRhDyV2Config, PiRhDyV2Model, exist_ok=True)
+AutoModelForPreTraining.register(PiRhDyV2Config, PiRhDyV2ForPreTraining, exist_ok=True)
+AutoModelForSequenceClassification.register(PiRhDyV2Config, PiRhDyV2ForSequenceClassification, exist_ok=True)
+AutoModelForTokenClassification.register(PiRhDyV2Config, PiRhDyV2ForTokenClassification, exist_ok=True)
+AutoTokenizer.register(PiRhDyV2Config, PiRhDyV2Tokenizer, exist_ok=True)
+AutoFeatureExtractor.register(PiRhDyV2Config, PiRhDyV2Tokenizer, exist_ok=True)
+
 register_pipelines()

@@ -14,6 +14,7 @@ from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.errors import unknown_setting
 
 FORMAT_VERSION = 1
+CLASS_PREFIXES = {"pirhdy": "PiRhDy", "pirhdy_v2": "PiRhDyV2"}  # by `model_type`
 
 
 class BaseConfig(InstalledCode, PreTrainedConfig):
@@ -46,7 +47,13 @@ class BaseConfig(InstalledCode, PreTrainedConfig):
             PiRhDyError: If a later release wrote it.
         """
         found, unused = super().get_config_dict(checkpoint_path(name), **kwargs)
-        if found.get("model_type") != cls.model_type:
+        stored_type = found.get("model_type")
+        if stored_type != cls.model_type and stored_type in CLASS_PREFIXES:
+            classes = f"{CLASS_PREFIXES[stored_type]}Model"
+            raise OSError(
+                f"{name}: holds a model of type {stored_type!r}; load it with {classes} or PiRhDyEmbedder"
+            )
+        if stored_type != cls.model_type:
             raise OSError(
                 f"{name}: not a PiRhDy checkpoint (no config.json with model_type {cls.model_type!r})"
             )

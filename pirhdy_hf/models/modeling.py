@@ -18,12 +18,13 @@ from pirhdy_hf.hub.loading import REMOTE_MODULE, InstalledCode, checkpoint_path,
 from pirhdy_hf.hub.pushing import push_saved
 from pirhdy_hf.hub.record import TASK_OF_CLASS, Record
 from pirhdy_tokenization import PiRhDyError
-from pirhdy_tokenization.features.model_inputs import Arrays
+from pirhdy_tokenization.arrays import Arrays
 
 from .tokenization import BaseTokenizer
 
 Inputs = Mapping[str, Tensor]
 SINGLE_LABEL, MULTI_LABEL = "single_label_classification", "multi_label_classification"
+REGRESSION = "regression"
 _HUB_OPTIONS = ("repo_id", "private", "token", "revision", "commit_message")
 
 
@@ -150,3 +151,9 @@ def write_checkpoint(
 
 def as_tensors(arrays: Arrays, device: torch.device | str = "cpu") -> dict[str, Tensor]:
     return {name: torch.from_numpy(values).to(device) for name, values in arrays.items()}
+
+
+def probabilities_of(logits: Tensor, problem_type: str) -> Tensor:
+    if problem_type == REGRESSION:
+        return logits.float()
+    return logits.float().softmax(-1) if problem_type == SINGLE_LABEL else logits.float().sigmoid()

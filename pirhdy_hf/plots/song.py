@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
-from pirhdy_tokenization import Song
+from pirhdy_tokenization import PiRhDyError, Song
 from pirhdy_tokenization.arrays import Floats, Ints, starts_of_runs, unit
 from pirhdy_tokenization.parser import MidiInput, Parser
 from pirhdy_tokenization.sources.files import PathLike, display_name
@@ -92,9 +92,12 @@ def plot_similarity(
         PiRhDyError: If the output has another suffix.
     """
     from pirhdy_hf.inference.embedder import PiRhDyEmbedder  # `plot_roll` does without torch
+    from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
 
     check_picture(output)
     embedder = PiRhDyEmbedder.from_pretrained(model, device, melody)
+    if not isinstance(embedder.tokenizer, PiRhDyTokenizer):
+        raise PiRhDyError(f"{model}: has no vector for each voice's phrases; choose {DEFAULT_CHECKPOINT}")
     song = midi if isinstance(midi, Song) else embedder.tokenizer.parse(midi)
     phrase_vectors = np.asarray(embedder.encode(song, "phrase"))
     rows = song.phrases.rows

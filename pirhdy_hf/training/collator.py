@@ -7,6 +7,7 @@ import torch
 
 from pirhdy_hf.data.rows import Row
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
+from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer
 from pirhdy_hf.training.tasks.base import Batch
 from pirhdy_hf.training.tasks.choice import TASKS
 from pirhdy_hf.training.tasks.ranking import pair_columns
@@ -22,7 +23,8 @@ class PiRhDyCollator:
 
     Args:
         tokenizer: The model's tokenizer.
-        task: "pretrain", "completion", "accompaniment", "genre" or "song".
+        task: "pretrain", "completion", "accompaniment", "genre" or "song"; or for the second
+            encoder's pretraining, "notes".
         num_labels: For genre rows whose `labels` are lists: the number of classes.
         **sampling: The `sampling` settings of a recipe, such as `queries=3`.
 
@@ -39,7 +41,7 @@ class PiRhDyCollator:
 
     def __init__(
         self,
-        tokenizer: PiRhDyTokenizer,
+        tokenizer: PiRhDyTokenizer | PiRhDyV2Tokenizer,
         task: TaskName,
         num_labels: int | None = None,
         **sampling: float | str,
@@ -52,6 +54,7 @@ class PiRhDyCollator:
 
         Args:
             rows: `Song`s; or rows of `note_events`, of a genre config, or of the task's pair config.
+                The task "notes" takes rows of the config `notes`.
 
         Returns:
             The tensors that the task's model takes, with `labels`.
@@ -64,7 +67,7 @@ class PiRhDyCollator:
             {"song": row, "group": number} if isinstance(row, Song) else row
             for number, row in enumerate(rows)
         ]
-        if not all("song" in row or "phrase_size" in row or pair_columns(row) for row in named):
+        if not all(row.keys() & {"song", "phrase_size", "note_pitch"} or pair_columns(row) for row in named):
             raise PiRhDyError("the rows hold no note events; with Trainer, set remove_unused_columns=False")
         drawn = [self._task.draw(row, rng) for row in named if self._task.serves(row)]
         if not drawn:

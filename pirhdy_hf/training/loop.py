@@ -1,6 +1,5 @@
 """The training loop, on Accelerate."""
 
-import json
 import math
 import sys
 import time
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from accelerate import Accelerator, DistributedDataParallelKwargs
+from accelerate import Accelerator, DistributedDataParallelKwargs, PartialState
 from accelerate.utils import broadcast, send_to_device
 from tqdm.auto import tqdm
 
@@ -28,16 +27,28 @@ from .state import STATE_FILE, Progress, Weights, read_progress, restore, save_s
 
 # A resumed run may be told to stop at another point, and may find its data under another path.
 _FREE_ON_RESUME = ("max_steps", "max_minutes", "dataset")
-_ADVICE = "choose another output_dir, or pass --overwrite"
+_ADVICE = "choose another output folder, or pass --overwrite"
 
 
 class DivergedError(PiRhDyError):
     """The loss or a gradient stopped being finite."""
 
 
-def learning_rate_factor(done: float, warmup: float) -> float:
-    """Linear up over the first `warmup` of the run, then linear down to zero."""
-    return done / warmup if done < warmup else (1 - done) / max(1 - warmup, 1e-9)
+def learning_rate_factor(done: float, warmup: float, decay: float = 1) -> float:
+    """Linear up over the first `warmup` of the run, level, then linear down to zero over its last `decay`."""
+    if done < warmup:
+        return done / warmup
+    return min((1 - done) / max(min(decay, 1 - warmup), 1e-9), 1)
+
+
+def has_fast_bfloat16() -> bool:
+    """Elsewhere bfloat16 is emulated, and several times slower than float32."""
+    if PartialState().device.type == "cuda":
+        return bool(torch.cuda.is_bf16_supported(including_emulation=False))
+    capabilities = torch.cpu.get_capabilities()
+    return PartialState().device.type == "cpu" and any(
+        capabilities.get(name) for name in ("avx512_bf16", "amx_bf16")
+    )
 
 
 @torch.no_grad()
@@ -49,9 +60,12 @@ def mean_loss(model: torch.nn.Module, batches: list[Batch], device: torch.device
 
 def new_accelerator(recipe: Recipe) -> Accelerator:
     handlers = [DistributedDataParallelKwargs(broadcast_buffers=False)]
+    precision: str | None = recipe.mixed_precision
+    if precision == "auto":
+        precision = "bf16" if has_fast_bfloat16() else "no"
     try:
         accelerator = Accelerator(
-            mixed_precision=recipe.mixed_precision,
+            mixed_precision=precision,
             log_with=recipe.log_with,
             project_dir=recipe.output_dir,
             kwargs_handlers=handlers,
@@ -90,7 +104,7 @@ class TrainingLoop:
 
     def _begin(self, optimizer: torch.optim.Optimizer) -> Progress:
         settings = {key: value for key, value in self.recipe.essence().items() if key not in _FREE_ON_RESUME}
-        identity = settings | {"dataset": stable_hash(json.dumps(self.setup.dataset.manifest.files))}
+        identity = settings | {"dataset": self.setup.data_hash()}
         if self.recipe.overwrite:
             return Progress(identity)
         if not (self.folder / STATE_FILE).exists():
@@ -140,7 +154,9 @@ class TrainingLoop:
 
     def step(self, batches: Iterator[Batch]) -> dict[str, float]:
         recipe, progress, accelerator = self.recipe, self.progress, self.accelerator
-        rate = recipe.learning_rate * learning_rate_factor(self._done(0.5), recipe.warmup_ratio)
+        rate = recipe.learning_rate * learning_rate_factor(
+            self._done(0.5), recipe.warmup_ratio, recipe.decay_ratio
+        )
         set_learning_rate(self.optimizer, rate)
         dropout_seed = stable_hash(f"{recipe.seed} {progress.step} {accelerator.process_index}")
         torch.manual_seed(dropout_seed)

@@ -14,13 +14,24 @@ _LOCAL = {
     "output_dir",
     "overwrite",
     "log_with",
+    "num_workers",
     "save_steps",
     "push_to_hub",
     "hub_model_id",
     "hub_private",
     "hub_revision",
 }
-_WHOLE_RUN = {*_LOCAL, "dataset", "dataset_revision", "init_from", "mixed_precision", "then"}
+_WHOLE_RUN = {*_LOCAL, "dataset", "dataset_revision", "mix", "init_from", "mixed_precision", "then"}
+
+
+class MixedDataset(BaseModel):
+    """A further data set, and the share of the songs of each batch that it gives."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    dataset: str
+    share: float = Field(gt=0, lt=1)
+    all_splits: bool = False
 
 
 class Recipe(BaseModel):
@@ -32,6 +43,7 @@ class Recipe(BaseModel):
     dataset: str
     output_dir: str
     dataset_revision: str | None = None
+    mix: list[MixedDataset] = []
     genre_config: str = "genre"
     streaming: bool = False
     train_share: float = Field(1, gt=0, le=1)
@@ -48,9 +60,11 @@ class Recipe(BaseModel):
     optimizer: Literal["muon", "adamw"] = "muon"
     learning_rate: float = Field(4e-3, gt=0)
     warmup_ratio: float = Field(0.05, ge=0, le=1)
+    decay_ratio: float = Field(1, gt=0, le=1)
     weight_decay: float = Field(0.05, ge=0)
     max_grad_norm: float = Field(1, gt=0)
-    mixed_precision: Literal["no", "bf16", "fp16"] | None = None
+    mixed_precision: Literal["no", "bf16", "fp16", "auto"] | None = None
+    num_workers: int = Field(0, ge=0)
 
     eval_steps: int = Field(250, ge=1)
     eval_songs: int = Field(512, ge=0)
@@ -72,6 +86,12 @@ class Recipe(BaseModel):
             raise PiRhDyError(f"{source}: {'; '.join(map(_explain, error.errors()))}") from None
         if recipe.push_to_hub and not recipe.repo_id:
             raise PiRhDyError(f"{source}: say where to push, as in --push_to_hub org/repo")
+        if sum(part.share for part in recipe.mix) >= 1:
+            raise PiRhDyError(f"{source}: the shares under mix must leave some for the main dataset")
+        if recipe.mix and recipe.task == "genre":
+            raise PiRhDyError(
+                f"{source}: the task genre takes no mix, since each data set has its own labels"
+            )
         if recipe.then:
             if fixed := sorted(recipe.then.keys() & _WHOLE_RUN):
                 raise PiRhDyError(
@@ -97,8 +117,11 @@ class Recipe(BaseModel):
     def essence(self) -> dict[str, Any]:
         """What decides the weights. Of a local path only the name is kept, since records are published."""
         settings = self.model_dump(exclude=_LOCAL, exclude_defaults=True)
-        paths = {key: Path(settings[key]) for key in ("dataset", "init_from") if key in settings}
-        return settings | {key: path.resolve().name for key, path in paths.items() if path.exists()}
+        for section in (settings, *settings.get("mix", [])):
+            for key in section.keys() & {"dataset", "init_from"}:
+                if Path(section[key]).exists():
+                    section[key] = Path(section[key]).resolve().name
+        return settings
 
 
 def _explain(error: Any) -> str:

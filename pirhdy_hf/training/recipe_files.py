@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from pirhdy_hf.data.labels.table import read_text
+from pirhdy_hf.data.text_files import read_text
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.sources.files import PathLike
 

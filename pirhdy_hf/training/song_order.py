@@ -4,7 +4,8 @@ Song number `n` of a run, and all that is drawn from it, is the same however the
 processes, batches and restarts. So a checkpoint needs to store no loader and no generator.
 """
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count, islice
@@ -65,6 +66,8 @@ class SongOrder:
     def _shuffled(self, table: SongTable, start: int) -> Iterator[Fetch]:
         wanted = np.flatnonzero([self._wanted(row) for row in table])
         self._check(len(wanted))
+        if self.task is not None:
+            wanted = np.repeat(wanted, [self.task.repeats(table[number]) for number in wanted.tolist()])
         first, skip = divmod(start, len(wanted))
         for epoch in count(first):
             order = np.random.default_rng([self.recipe.seed, epoch]).permutation(wanted)
@@ -90,10 +93,35 @@ class SongOrder:
     def _check(self, songs: int) -> None:
         if not songs:
             raise PiRhDyError(
-                f"{self.recipe.dataset}: no {self.split} song serves {self.recipe.task}; "
+                f"{self.dataset.name}: no {self.split} song serves {self.recipe.task}; "
                 "add songs, or lower sampling.min_melody and sampling.min_accompaniment"
             )
 
 
 def _as_it_is(row: Row, rng: np.random.Generator) -> Row:
     return row
+
+
+@dataclass(frozen=True)
+class MixedOrder:
+    """Songs of several data sets, each of which gives its share of every stretch of the run."""
+
+    orders: Sequence[SongOrder]
+    shares: Sequence[float]
+
+    def endless(self, start: int = 0) -> Iterator[Fetch]:
+        if len(self.orders) == 1:
+            return self.orders[0].endless(start)
+        turns = self._turns()
+        taken = Counter(islice(turns, start))
+        songs = [order.endless(taken[number]) for number, order in enumerate(self.orders)]
+        return (next(songs[number]) for number in turns)
+
+    def _turns(self) -> Iterator[int]:
+        """Always the data set that is furthest behind its share."""
+        owed = [0.0] * len(self.shares)
+        while True:
+            owed = [debt + share for debt, share in zip(owed, self.shares, strict=True)]
+            number = owed.index(max(owed))
+            owed[number] -= 1
+            yield number

@@ -13,6 +13,7 @@ import midi
 from pirhdy_hf import PiRhDyDatasetBuilder, PiRhDyError
 from pirhdy_hf.data.building import parts
 from pirhdy_hf.data.manifest import Manifest
+from pirhdy_hf.data.note_rows import notes_from_row
 from pirhdy_hf.data.rows import phrase_from_row, song_from_row
 from pirhdy_hf.data.stored import StoredDataset
 
@@ -56,7 +57,7 @@ def test_the_folder_is_tidy_and_its_card_is_valid(dataset):
         ".jsonl",
     }
     names = [config["config_name"] for config in DatasetCard.load(dataset / "README.md").data.configs]
-    assert names == ["note_events", "melody_pairs", "accompaniment_pairs", "genre"]
+    assert names == ["note_events", "melody_pairs", "accompaniment_pairs", "genre", "notes"]
 
 
 def test_the_report_gives_each_file_s_fate(pirhdy, tmp_path):
@@ -101,7 +102,7 @@ def test_processes_and_shards_do_not_change_the_result(pirhdy, songs, dataset, t
         )
     assert "each of 2 shards" in pirhdy("merge-dataset", tmp_path / "0", "-o", tmp_path / "merged").err
     assert pirhdy("merge-dataset", tmp_path / "0", tmp_path / "1", "-o", tmp_path / "merged").code == 0
-    for config in ("note_events", "genre"):
+    for config in ("note_events", "genre", "notes"):
         assert rows_of(tmp_path / "merged", config) == rows_of(dataset, config)
 
 
@@ -143,7 +144,7 @@ def test_a_rebuild_follows_changes_and_deletes_only_its_own_files(pirhdy, tmp_pa
     source.write_bytes(midi.song(1, 8, shift=2))
     pirhdy("build-dataset", source, "-o", out, "--no-transpose")
     assert [(row["bars"], row["transpose"]) for row in rows_of(out).values()] == [(8, 0)]
-    assert len(list(out.rglob("*.parquet"))) == 1
+    assert len(list(out.rglob("*.parquet"))) == 2
     assert (out / "note_events/mine.txt").read_text() == "mine"
     assert next(out.glob("README-edited-*")).read_text().endswith("My notes.")
 
@@ -201,3 +202,23 @@ def test_a_later_format_is_refused(dataset, tmp_path):
     copy.write_text(json.dumps(json.loads(copy.read_text()) | {"format_version": 7}))
     with pytest.raises(PiRhDyError, match="format version 7"):
         StoredDataset.open(copy.parent)
+
+
+def test_the_notes_of_every_file_are_stored_with_their_melody(pirhdy, tmp_path):
+    (songs := tmp_path / "songs").mkdir()
+    for name, data in {
+        "a.mid": midi.song(1, shift=3),
+        "drums.mid": midi.drum_loop(),
+        "z.mid": midi.song(2),
+    }.items():
+        (songs / name).write_bytes(data)
+    assert pirhdy("build-dataset", songs, "-o", tmp_path / "out", "--num-proc", 1).code == 0
+    assert pirhdy("merge-dataset", tmp_path / "out", "-o", tmp_path / "merged").code == 0
+    rows = rows_of(tmp_path / "out", "notes")
+    assert rows_of(tmp_path / "merged", "notes") == rows
+    assert sorted(rows_of(tmp_path / "merged")) == ["songs/a.mid", "songs/z.mid"]
+    assert rows["songs/drums.mid"]["note_pitch"] == [36, 38] * 4
+    notes = notes_from_row(rows["songs/a.mid"])
+    tune = notes[notes.melody == 1]
+    found = list(zip(tune.onset * 2, tune.duration * 2, tune.pitch, tune.velocity, strict=True))
+    assert found == midi.parts(1, shift=3)[0]

@@ -25,6 +25,7 @@ RUNS = [
     ("accompaniment", {}),
     ("accompaniment", {"scorer": "staged"}),
     ("song", {}),
+    ("notes", {}),
     ("genre", {"classifier_dropout": 0.0}),
 ]
 

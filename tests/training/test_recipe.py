@@ -2,11 +2,12 @@ from pathlib import Path
 
 import pytest
 
-from pirhdy_hf import PiRhDyConfig, PiRhDyError
+from pirhdy_hf import PiRhDyError
 from pirhdy_hf.cli.recipe_flags import parse_flags
 from pirhdy_hf.hub.loading import shipped_names
 from pirhdy_hf.hub.record import Record
 from pirhdy_hf.training.recipe_files import read_recipe
+from pirhdy_hf.training.setups.choice import setup_class
 
 ROOT = Path(__file__).parents[2]
 RECIPE = "task: song\ndataset: data\noutput_dir: out\nlearning_rate: 1e-3\nmodel:\n  hidden_size: 64\n"
@@ -57,7 +58,8 @@ def test_a_mistake_names_the_file_and_the_key(tmp_path, line, message):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("recipes/*.yaml")), ids=lambda path: path.stem)
 def test_the_recipes_are_valid_and_made_the_shipped_checkpoints(path):
     recipe = read_recipe(path, {})
-    assert PiRhDyConfig(**recipe.model).model_type == "pirhdy"
+    kind = setup_class(recipe).config_class
+    assert kind(**recipe.model).to_dict().items() >= recipe.model.items()
     if path.stem in shipped_names():
         ignored = {"dataset": "", "init_from": ""}
         assert (

@@ -4,6 +4,7 @@ The names listed here are public. The modules are private, and may change in any
 """
 
 from .errors import LimitError, MidiError, MidiRepairWarning, NoNotesError, NotMidiError, PiRhDyError
+from .note_list import NoteList
 from .song import PairFilters, Song
 from .sources.reports import FileReport
 from .steps.events import Events
@@ -17,6 +18,7 @@ __all__ = [
     "MidiRepairWarning",
     "NoNotesError",
     "NotMidiError",
+    "NoteList",
     "PairFilters",
     "Phrase",
     "PiRhDyError",

@@ -11,8 +11,10 @@ import numpy as np
 import symusic
 
 from pirhdy_tokenization.features.groove import count_groove, main_tempo
+from pirhdy_tokenization.midi.container import open_container
 from pirhdy_tokenization.midi.performance import Performance, TimeSignature
 from pirhdy_tokenization.midi.read import read_bytes, read_score
+from pirhdy_tokenization.midi.repair import read_leniently
 from pirhdy_tokenization.sources.files import Source, display_name, read_file
 from pirhdy_tokenization.steps.events import voice_events
 from pirhdy_tokenization.steps.key import Key, find_key, register_shift
@@ -36,11 +38,13 @@ def default_finders() -> dict[str, Any]:
     return dict(json.loads(FINDERS_FILE.read_text(encoding="utf-8")))
 
 
-def name_of(midi: MidiInput) -> str:
+def name_of(midi: object) -> str:
     """What errors and warnings call an input."""
     if isinstance(midi, str | os.PathLike):
         return display_name(midi)
-    return "<Score>" if isinstance(midi, symusic.Score) else "<bytes>"
+    if isinstance(midi, symusic.Score):
+        return "<Score>"
+    return "<bytes>" if isinstance(midi, bytes | bytearray | memoryview) else f"<{type(midi).__name__}>"
 
 
 def read_midi(midi: MidiInput, source: str) -> Performance:
@@ -51,6 +55,16 @@ def read_midi(midi: MidiInput, source: str) -> Performance:
     if isinstance(midi, symusic.Score):
         return read_score(midi, source)
     raise TypeError(f"expected a path, bytes or a symusic.Score, not {type(midi).__name__}")
+
+
+def read_all_notes(midi: MidiInput, source: str) -> Performance:
+    """Like `read_midi`, but also finds drums that are never released, if the file has nothing else."""
+    if isinstance(midi, str | os.PathLike):
+        midi = read_file(midi)
+    performance = read_midi(midi, source)
+    if len(performance.notes) or len(performance.drums) or isinstance(midi, symusic.Score):
+        return performance
+    return read_leniently(open_container(bytes(midi), source), source)
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,27 @@
 """What a worker process makes of a file for a model. Defined here, so that workers start without torch."""
 
 from dataclasses import dataclass
+from typing import Self
 
+import numpy as np
+
+from pirhdy_tokenization.features.note_inputs import (
+    shift_to_c,
+    token_order,
+    transposed,
+    without_flat_velocities,
+)
+from pirhdy_tokenization.features.note_statistics import note_statistics
 from pirhdy_tokenization.features.song_inputs import PreparedSong
 from pirhdy_tokenization.sources.files import Source
+from pirhdy_tokenization.steps.phrases import Phrase, Phrases
+from pirhdy_tokenization.steps.rejoin import to_score
 
-from .parser import MidiInput, Parser
-from .song import Song
+from .arrays import Floats, Ints
+from .errors import NoNotesError
+from .note_list import NoteList, list_notes
+from .parser import MidiInput, Parser, read_all_notes
+from .song import Song, song_to_score
 
 
 @dataclass(frozen=True)
@@ -22,3 +37,62 @@ class SongReader:
 
     def __call__(self, source: Source) -> PreparedSong:
         return self.prepare(source.content(), source.path)
+
+
+@dataclass(frozen=True)
+class PreparedNotes:
+    """A file ready for the second encoder. `notes` are in token order, `order` their old places."""
+
+    notes: NoteList
+    order: Ints
+    statistics: Floats
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, notes: NoteList, transpose: bool, warnings: tuple[str, ...] = ()) -> Self:
+        notes = without_flat_velocities(notes)
+        if transpose:
+            notes = transposed(notes, shift_to_c(notes))
+        order, chords = token_order(notes)
+        return cls(notes[order], order, note_statistics(notes[order], chords), warnings)
+
+    def note_ids(self) -> Ints:
+        """For each token, its note's place among those that symusic lists; -1 for any other."""
+        listed = np.zeros(len(self.order), dtype=bool)
+        listed[self.order] = self.notes.listed
+        return np.where(listed, np.cumsum(listed) - 1, -1)[self.order]
+
+    def listed_tokens(self) -> Ints:
+        """The token of each note that symusic lists, in symusic's order."""
+        tokens = np.argsort(self.order)
+        return tokens[self.notes.listed[tokens]]
+
+
+@dataclass(frozen=True)
+class NoteReader:
+    """Prepares files for the second encoder."""
+
+    transpose: bool
+
+    def prepare(self, midi: "MidiInput | NoteList | Song | Phrase", name: str) -> PreparedNotes:
+        notes, warnings = read_note_list(midi, name)
+        return PreparedNotes.of(notes, self.transpose, warnings)
+
+    def __call__(self, source: Source) -> PreparedNotes:
+        return self.prepare(source.content(), source.path)
+
+
+def read_note_list(
+    midi: "MidiInput | NoteList | Song | Phrase", name: str
+) -> tuple[NoteList, tuple[str, ...]]:
+    """The notes and what was repaired. Of a `Song` or a `Phrase`, only what its note events hold is left."""
+    if isinstance(midi, NoteList):
+        if not len(midi):
+            raise NoNotesError(name, "the list has no notes")
+        return midi, ()
+    if isinstance(midi, Song):
+        midi = song_to_score(midi)
+    elif isinstance(midi, Phrase):
+        midi = to_score(Phrases.of([midi]))
+    performance = read_all_notes(midi, name)
+    return list_notes(performance, name), performance.warnings

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import symusic
 
 from pirhdy_tokenization.midi.performance import TimeSignature
 from pirhdy_tokenization.steps.phrases import Phrase, Phrases
+from pirhdy_tokenization.steps.rejoin import to_score
 
 from .arrays import Bools, Ints
 
@@ -141,3 +143,8 @@ class Song:
         for melody, partner in accompaniment_rows(self.phrases, filters).tolist():
             found.setdefault(melody, []).append(self.phrases[partner])
         return [(self.phrases[melody], partners) for melody, partners in found.items()]
+
+
+def song_to_score(song: Song) -> symusic.Score:
+    """In the song's own key, register, metre and main tempo."""
+    return to_score(song.phrases, -song.transpose - song.octave_shift, song.tempo, song.time_signatures)

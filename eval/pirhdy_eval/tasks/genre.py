@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from sklearn.metrics import f1_score, roc_auc_score
 from sklearn.model_selection import GroupKFold, GroupShuffleSplit
 
 from pirhdy_eval.baselines.melody2vec import Melody2VecEncoder
@@ -17,9 +16,11 @@ from pirhdy_hf.data.naming import SPLITS, artist_key
 from pirhdy_hf.data.rows import Row, song_from_row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.inference.encoding.choice import load_encoder
-from pirhdy_hf.training.setups.genre import EncodedSongs, best_threshold, decide, stacked
+from pirhdy_hf.training.finetuning.problem import multi_label_scores
+from pirhdy_hf.training.setups.genre import EncodedSongs, stacked
+from pirhdy_hf.training.thresholds import best_threshold
 from pirhdy_tokenization import PiRhDyError
-from pirhdy_tokenization.arrays import Bools, Floats, Ints
+from pirhdy_tokenization.arrays import Floats, Ints
 
 from . import genre_classifiers as classifiers
 from .genre_classifiers import Classifier, Fold
@@ -34,21 +35,6 @@ def folds(groups: Ints, seed: int) -> Iterator[tuple[Ints, Ints, Ints]]:
             GroupShuffleSplit(1, test_size=INNER_SHARE, random_state=seed).split(train, groups=groups[train])
         )
         yield train[fit], train[choose], test
-
-
-def measures(probabilities: Floats, labels: Bools, threshold: float) -> dict[str, float]:
-    """The macro measures are over the classes that the fold has songs both in and out of."""
-    decided, known = decide(probabilities, threshold), labels.any(axis=0) & ~labels.all(axis=0)
-    per_class = [
-        (f1_score(labels[:, c], decided[:, c]), roc_auc_score(labels[:, c], probabilities[:, c]))
-        for c in np.flatnonzero(known)
-    ]
-    macro = np.mean(per_class, axis=0) if per_class else (np.nan, np.nan)
-    return {
-        "micro-F1": f1_score(labels.ravel(), decided.ravel()),
-        "macro-F1": macro[0],
-        "macro AUC": macro[1],
-    }
 
 
 def _mean_phrase(baseline: Baseline, row: Row, rng: np.random.Generator) -> Floats:
@@ -113,7 +99,9 @@ def evaluate(
                     chosen, tested = classify(
                         Fold(at[fit], labels[fit], at[choose], labels[choose], at[test])
                     )
-                    found.append(measures(tested, labels[test], best_threshold(chosen, labels[choose])))
+                    found.append(
+                        multi_label_scores(tested, labels[test], best_threshold(chosen, labels[choose]))
+                    )
                 means = {
                     measure: float(np.nanmean([fold[measure] for fold in found])) for measure in found[0]
                 }

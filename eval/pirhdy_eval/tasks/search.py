@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pyarrow.parquet as pq
 from tqdm.auto import tqdm
 
 from pirhdy_eval import metrics
 from pirhdy_eval.report import INTERVAL, Report
+from pirhdy_eval.vector_files import VectorFile
 from pirhdy_hf.collection.neighbours import BLOCK
 from pirhdy_hf.data.building.splits import connected, near_identical
 from pirhdy_hf.data.naming import SPLITS, title_key, work_key
 from pirhdy_hf.data.rows import song_from_row
 from pirhdy_hf.data.stored import StoredDataset
-from pirhdy_hf.data.vector_tables import EMBEDDING, SONG
+from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_tokenization import PiRhDyError, Song
 from pirhdy_tokenization.arrays import Floats, Ints, unit
@@ -81,30 +81,16 @@ def of_checkpoint(name: str, device: str | None) -> Embedder:
 
 
 def of_file(path: Path) -> Embedder:
-    """Anybody's vectors, as columns `path` and `embedding`. A song that is missing is never found."""
-    if path.suffix == ".npz":
-        with np.load(path, allow_pickle=False) as arrays:
-            stored = dict(arrays)
-    else:
-        stored = pq.read_table(path).to_pydict()
-    if not {"path", EMBEDDING} <= stored.keys():
-        raise PiRhDyError(f"{path}: needs the columns path and {EMBEDDING}")
+    """A song that the file lacks is never found."""
+    stored = VectorFile(path)
 
     def embed(corpus: Corpus) -> Floats:
-        rows = {
-            "/".join(parts[start:]): row
-            for row, name in enumerate(stored["path"])
-            for parts in [name.split("/")]
-            for start in range(len(parts))
-        }
-        if not any(name in rows for name in corpus.paths):
+        vectors = stored.of(corpus.paths)
+        if np.isnan(vectors).all():
             raise PiRhDyError(
                 f"{path}: none of its paths ends like one of the data set, such as {corpus.paths[0]}"
             )
-        vectors = np.asarray(stored[EMBEDDING], dtype=np.float32)
-        return np.stack(
-            [vectors[rows[name]] if name in rows else vectors[0] * np.nan for name in corpus.paths]
-        )
+        return vectors
 
     return embed
 

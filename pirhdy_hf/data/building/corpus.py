@@ -15,12 +15,14 @@ from pirhdy_hf.data.manifest import (
     FILTERED,
     MELODY_PAIRS,
     NOTE_EVENTS,
+    NOTES,
     PAIR_COLUMNS,
     READ,
     REPAIRED,
 )
 from pirhdy_hf.data.naming import SPLITS, title_of
-from pirhdy_hf.data.rows import PHRASE_TYPE, iter_rows, phrase_array, phrases_from_row
+from pirhdy_hf.data.note_rows import NOTE_FIELDS
+from pirhdy_hf.data.rows import PHRASE_TYPE, SONG_FIELDS, iter_rows, phrase_array, phrases_from_row
 from pirhdy_tokenization import PairFilters, PiRhDyError
 from pirhdy_tokenization.arrays import Bools
 from pirhdy_tokenization.features.fingerprint import SIGNATURE_SIZE
@@ -28,13 +30,21 @@ from pirhdy_tokenization.song import accompaniment_rows, period_rows
 from pirhdy_tokenization.steps.phrases import Phrases
 
 from . import lakh
-from .parts import PART_SCHEMA, read_failures, read_part
+from .parts import SIGNATURE, read_failures, read_part
 from .splits import place
 
+# The public collections that a card credits, each with the folders by which it is known.
+SONG_SOURCES = {
+    "lakh": lakh.FOLDERS,
+    "openscore": ("openscore",),
+    "pop909": ("pop909",),
+    "groove": ("groove",),
+}
 _PAIR_ROWS = {MELODY_PAIRS: period_rows, ACCOMPANIMENT_PAIRS: accompaniment_rows}
 _NAMES = [("path", pa.string()), ("md5", pa.string()), ("artist", pa.string()), ("title", pa.string())]
 _IDENTITY = pa.schema([*_NAMES, ("group", pa.int64())])
-_SONG_SCHEMA = pa.schema([*_IDENTITY, *list(PART_SCHEMA)[2:]])
+_SONG_SCHEMA = pa.schema([*_IDENTITY, *SONG_FIELDS, SIGNATURE])
+_NOTE_SCHEMA = pa.schema([*_IDENTITY, ("key", pa.string()), *NOTE_FIELDS, SIGNATURE])
 
 
 @dataclass(frozen=True)
@@ -50,13 +60,17 @@ class Corpus:
         self, parts: list[Path], labels: dict[str, LabelSource], filters: PairFilters, artists: str
     ) -> None:
         self.parts, self.filters, self._label_sources = parts, filters, labels
-        heads = [read_part(part, ["path", "md5", "signature"]) for part in parts]
+        heads = [read_part(part, ["path", "md5", "key", "signature"]) for part in parts]
         if not sum(map(len, heads)):
             causes = [f"{f['path']}: {f['cause']}" for part in parts[:1] for f in read_failures(part)[:3]]
             raise PiRhDyError("; ".join(["the input holds no readable song", *causes]))
         self._offsets = np.append(0, np.cumsum([len(head) for head in heads]))
         head = pa.concat_tables(heads).combine_chunks()
         self.names, self.md5s = head["path"].to_pylist(), head["md5"].to_pylist()
+        self._is_pitched = head["key"].is_valid().to_numpy(zero_copy_only=False)
+        self._has_notes = not any(
+            read_part(part, ["note_melody"])["note_melody"].null_count for part in parts
+        )
         signatures = head["signature"].chunk(0).flatten().to_numpy().reshape(-1, SIGNATURE_SIZE)
         self.placement = place(self.names, self.md5s, signatures, artists)
 
@@ -72,16 +86,19 @@ class Corpus:
 
     @cached_property
     def _pair_counts(self) -> dict[str, np.ndarray]:
-        counts = [
-            [len(select(phrases, self.filters)) for select in _PAIR_ROWS.values()]
-            for part in self.parts
-            for phrases in map(phrases_from_row, iter_rows(read_part(part)))
-        ]
-        return dict(zip(_PAIR_ROWS, np.array(counts).T, strict=True))
+        counts = np.zeros((len(self.names), len(_PAIR_ROWS)), dtype=np.int64)
+        for part, first in zip(self.parts, self._offsets, strict=False):
+            table = read_part(part, [field.name for field in SONG_FIELDS])
+            pitched = np.flatnonzero(self._is_pitched[first : first + len(table)])
+            for number, row in zip(first + pitched, iter_rows(table.take(pitched)), strict=True):
+                counts[number] = [
+                    len(select(phrases_from_row(row), self.filters)) for select in _PAIR_ROWS.values()
+                ]
+        return dict(zip(_PAIR_ROWS, counts.T, strict=True))
 
     def configs(self) -> list[str]:
         """Those that have rows: `datasets` cannot load an empty one."""
-        return [config for config in (NOTE_EVENTS, *PAIR_COLUMNS, *self.labels) if self.splits(config)]
+        return [config for config in (NOTE_EVENTS, *PAIR_COLUMNS, *self.labels, NOTES) if self.splits(config)]
 
     def splits(self, config: str) -> list[str]:
         return [SPLITS[split] for split in np.unique(self.placement.splits[self._members(config)])]
@@ -89,35 +106,39 @@ class Corpus:
     def _members(self, config: str) -> Bools:
         """The songs that give rows. Copies of one file give one row of labels."""
         if config == NOTE_EVENTS:
-            return np.ones(len(self.names), dtype=bool)
+            return self._is_pitched
+        if config == NOTES:  # shards of release 0.1.0 have none, and a part of the songs would mislead
+            return np.full(len(self.names), self._has_notes)
         if config in PAIR_COLUMNS:
             return self._pair_counts[config] > 0
         first = {
             md5: row for row, md5 in reversed(list(enumerate(self.md5s))) if md5 in self.labels[config].by_md5
         }
-        return np.isin(np.arange(len(self.md5s)), list(first.values()))
+        return np.isin(np.arange(len(self.md5s)), list(first.values())) & self._is_pitched
 
     def features(self, config: str) -> Features:
         if config in PAIR_COLUMNS:
             return Features.from_arrow_schema(
                 pa.schema([*_IDENTITY, *((n, PHRASE_TYPE) for n in PAIR_COLUMNS[config])])
             )
-        features = Features.from_arrow_schema(_SONG_SCHEMA)
-        if config != NOTE_EVENTS:
+        features = Features.from_arrow_schema(_NOTE_SCHEMA if config == NOTES else _SONG_SCHEMA)
+        if config in self.labels:
             features["labels"] = List(ClassLabel(names=self.labels[config].names))
         return features
 
     def tables(self, config: str, split: str) -> Iterator[pa.Table]:
         wanted = self._members(config) & (self.placement.splits == SPLITS.index(split))
+        schema = _NOTE_SCHEMA if config == NOTES else _SONG_SCHEMA
+        stored = schema.names[len(_IDENTITY) :]
         for part, first, last in zip(self.parts, self._offsets, self._offsets[1:], strict=False):
             if len(rows := np.flatnonzero(wanted[first:last])):
-                songs = read_part(part).take(rows)
+                songs = read_part(part, stored).take(rows)
                 identity = self._identity(first + rows)
                 if config in PAIR_COLUMNS:
                     yield self._pairs(config, songs, identity)
                     continue
-                table = pa.table([*identity.columns, *songs.columns[2:]], schema=_SONG_SCHEMA)
-                yield table if config == NOTE_EVENTS else self._labelled(config, table)
+                table = pa.table([*identity.columns, *songs.select(stored).columns], schema=schema)
+                yield self._labelled(config, table) if config in self.labels else table
 
     def _identity(self, rows: np.ndarray) -> pa.Table:
         names, md5s, artists = (
@@ -143,8 +164,9 @@ class Corpus:
 
     def credits(self) -> list[str]:
         """The public sources that the card must name."""
-        from_lakh = any(folder in lakh.FOLDERS for name in self.names for folder in name.split("/")[:-1])
-        return ["lakh"] * from_lakh + sorted({s.credit for s in self._label_sources.values() if s.credit})
+        folders = {folder.lower() for name in self.names for folder in name.split("/")[:-1]}
+        of_songs = [credit for credit, known in SONG_SOURCES.items() if folders.intersection(known)]
+        return of_songs + sorted({source.credit for source in self._label_sources.values() if source.credit})
 
     def report(self) -> Iterator[dict[str, str]]:
         """A line for each file, and one more for a song that the filters leave without pairs."""
@@ -153,9 +175,12 @@ class Corpus:
             f"in no pair: under {self.filters.periods} periods of melody that sound {self.filters.melody:.0%}"
         )
         for part in self.parts:
-            for song in read_part(part, ["path", "warnings"]).to_pylist():
+            for song in read_part(part, ["path", "key", "warnings"]).to_pylist():
                 cause = "; ".join(song["warnings"])
                 yield {"path": song["path"], "status": REPAIRED if cause else READ, "cause": cause}
                 if not next(periods):
-                    yield {"path": song["path"], "status": FILTERED, "cause": unpaired}
+                    cause = (
+                        unpaired if song["key"] else f"only in the config {NOTES}: the file has only drums"
+                    )
+                    yield {"path": song["path"], "status": FILTERED, "cause": cause}
             yield from read_failures(part)

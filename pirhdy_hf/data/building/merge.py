@@ -12,17 +12,20 @@ from pirhdy_hf.data.labels.sources import LabelSource, from_md5s
 from pirhdy_hf.data.manifest import (
     IGNORED,
     NOTE_EVENTS,
+    NOTES,
     SKIPPED,
     DatasetSummary,
     Manifest,
     read_report,
     summarise_dataset,
 )
+from pirhdy_hf.data.note_rows import NOTE_FIELDS
+from pirhdy_hf.data.rows import SONG_FIELDS
 from pirhdy_tokenization import PairFilters, PiRhDyError
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 
 from .corpus import Corpus
-from .parts import PART_FILES, PART_SCHEMA, write_part
+from .parts import PART_FILES, write_part
 from .publishing import publish, work_folder
 
 
@@ -48,7 +51,7 @@ def merge_datasets(shards: Sequence[PathLike], output: PathLike) -> DatasetSumma
         labels: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for shard, manifest in manifests:
             failures = [line for line in read_report(shard) if line["status"] in (SKIPPED, IGNORED)]
-            for table in _tables(shard, manifest, NOTE_EVENTS, PART_SCHEMA.names):
+            for table in _parts(shard, manifest):
                 parts.append(write_part(table, failures, work / f"merged-{len(parts)}.arrow"))
                 failures = []
             for config, names in manifest.labels.items():
@@ -76,7 +79,32 @@ def _check_shards(manifests: list[tuple[Path, Manifest]]) -> None:
         raise PiRhDyError(f"expected each of {count} shards once, but got {[f'{i}/{n}' for i, n in given]}")
 
 
-def _tables(shard: Path, manifest: Manifest, config: str, columns: list[str]) -> Iterator[pa.Table]:
+def _parts(shard: Path, manifest: Manifest) -> Iterator[pa.Table]:
+    """The shard's songs joined with their notes again. Both configs list their files in one order."""
+    songs = _tables(shard, manifest, NOTE_EVENTS)
+    if NOTES not in manifest.files:  # release 0.1.0 stored none
+        for table in songs:
+            yield _joined(
+                table, pa.table({field.name: pa.nulls(len(table), field.type) for field in NOTE_FIELDS})
+            )
+        return
+    single_rows = (table.slice(row, 1) for table in songs for row in range(len(table)))
+    no_song = pa.Table.from_pylist([{"warnings": []}], pa.schema(SONG_FIELDS))
+    for notes in _tables(shard, manifest, NOTES):
+        rows = [next(single_rows) if key else no_song for key in notes["key"].to_pylist()]
+        yield _joined(
+            notes, pa.concat_tables(row.select(no_song.column_names).cast(no_song.schema) for row in rows)
+        )
+
+
+def _joined(first: pa.Table, second: pa.Table) -> pa.Table:
+    columns = {name: table[name] for table in (first, second) for name in table.column_names}
+    return pa.table(columns).combine_chunks()
+
+
+def _tables(
+    shard: Path, manifest: Manifest, config: str, columns: list[str] | None = None
+) -> Iterator[pa.Table]:
     for name in manifest.data_files():
         if Path(name).parent.name == config:
             for batch in pq.ParquetFile(shard / name).iter_batches(PART_FILES, columns=columns):

@@ -13,30 +13,41 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from tqdm.auto import tqdm
 
 from pirhdy_hf import __version__
 from pirhdy_hf.data.manifest import IGNORED, SKIPPED
 from pirhdy_hf.data.naming import stable_hash
+from pirhdy_hf.data.note_rows import NOTE_FIELDS, note_row
 from pirhdy_hf.data.rows import SONG_FIELDS, song_row
 from pirhdy_hf.hub.files import atomic_file
 from pirhdy_tokenization import MidiError
-from pirhdy_tokenization.features.fingerprint import signature
-from pirhdy_tokenization.parser import Parser
+from pirhdy_tokenization.features.fingerprint import SIGNATURE_SIZE, signature
+from pirhdy_tokenization.features.note_targets import mark_melody
+from pirhdy_tokenization.hashing import mix
+from pirhdy_tokenization.note_list import list_notes
+from pirhdy_tokenization.parser import Parser, read_all_notes
 from pirhdy_tokenization.sources.files import Source, StrayFileError
 from pirhdy_tokenization.sources.workers import map_sources
 
 PART_FILES, MAX_PART_FILES, MAX_PART_BYTES = 128, 512, 32 * 2**20
-PART_SCHEMA = pa.schema(
-    [("path", pa.string()), ("md5", pa.string()), *SONG_FIELDS, ("signature", pa.list_(pa.uint32()))]
-)
+SIGNATURE = pa.field("signature", pa.list_(pa.uint32()))
+# A file of drums alone has notes, and nulls for the song's fields.
+PART_SCHEMA = pa.schema([("path", pa.string()), ("md5", pa.string()), *SONG_FIELDS, SIGNATURE, *NOTE_FIELDS])
 _FAILURES = b"failures"
 
 
 def parse_row(source: Source, parser: Parser) -> dict[str, Any]:
-    song = parser.parse_source(source)
-    return {"path": source.name, "md5": source.md5(), **song_row(song), "signature": signature(song.phrases)}
+    performance = read_all_notes(source.content(), source.path)
+    notes = list_notes(performance, source.path)
+    song = parser.arrange(performance, source.path) if len(performance.notes) else None
+    row = {"path": source.name, "md5": source.md5(), **note_row(mark_melody(notes, performance, song))}
+    if song is None:  # a signature of its own keeps each such file in a group of its own
+        unique = mix(np.arange(SIGNATURE_SIZE), stable_hash(source.md5()) >> 1).astype(np.uint32)
+        return row | {"warnings": list(performance.warnings), "signature": unique}
+    return row | song_row(song) | {"signature": signature(song.phrases)}
 
 
 @dataclass
@@ -56,7 +67,7 @@ def write_part(table: pa.Table, failures: list[dict[str, str]], path: Path) -> P
 
 
 def write_parts(sources: Iterable[Source], parser: Parser, folder: Path, num_proc: int) -> list[Path]:
-    settings = json.dumps([__version__, asdict(parser)], sort_keys=True)
+    settings = json.dumps([__version__, asdict(parser), PART_SCHEMA.names], sort_keys=True)
     paths: list[Path] = []
     open_parts: deque[_Part] = deque()
 

@@ -65,7 +65,8 @@ def connected(count: int, pairs: Ints) -> Ints:
     return lowest[component]
 
 
-def _equal_keys(keys: Iterable[Any]) -> Ints:
+def equal_keys(keys: Iterable[Any]) -> Ints:
+    """[pairs, 2] that join the rows with equal keys. None equals nothing."""
     first: dict[Any, int] = {}
     pairs = [(first.setdefault(key, row), row) for row, key in enumerate(keys) if key is not None]
     return np.array(pairs, dtype=np.int64).reshape(-1, 2)
@@ -79,7 +80,7 @@ def place(names: Sequence[str], md5s: Sequence[str], signatures: NDArray[np.uint
     """
     artists = find_artists(names, rule)
     works = map(work_key, artists, map(title_of, names))
-    links = np.concatenate([near_identical(signatures), _equal_keys(works), _equal_keys(md5s)])
+    links = np.concatenate([near_identical(signatures), equal_keys(works), equal_keys(md5s)])
     root = connected(len(names), links)
     keys = [
         artist_key(artist) if artist else str(first)

@@ -2,7 +2,6 @@
 
 import json
 import re
-import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -11,9 +10,11 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 from pirhdy_hf.data.manifest import GENRE
+from pirhdy_hf.data.text_files import read_text
 from pirhdy_tokenization import PiRhDyError
 
-from .table import LabelRow, read_label_table, read_text
+from .matching import PathMatcher
+from .table import LabelRow, TableOptions, read_label_table
 
 FROM_FOLDERS = "folders"
 DEFAULT_LABEL_SET = "topmagd"
@@ -46,7 +47,7 @@ def open_labels(given: str | None, label_sets: Sequence[str] = ()) -> dict[str, 
     if given is None:
         return {}
     if given == FROM_FOLDERS:
-        return {GENRE: LabelSource("folder names", _from_folders)}
+        return {GENRE: LabelSource("folder names", from_folders)}
     if not path.is_file():
         raise PiRhDyError(f"{path}: no such label file; give a .json, .cls or .csv file, or `{FROM_FOLDERS}`")
     if path.suffix.lower() == ".json":
@@ -54,7 +55,9 @@ def open_labels(given: str | None, label_sets: Sequence[str] = ()) -> dict[str, 
     if path.suffix.lower() == ".cls":
         credit = "tagtraum" if "tagtraum" in path.name.lower() else "msd"
         return {GENRE: LabelSource(str(path), partial(_from_track_ids, _read_cls(path)), credit)}
-    return {GENRE: LabelSource(str(path), partial(_from_table, path, read_label_table(path)))}
+    return {
+        GENRE: LabelSource(str(path), partial(_from_table, path, read_label_table(path, TableOptions()).rows))
+    }
 
 
 def from_md5s(labels: dict[str, list[str]], names: Sequence[str], md5s: Sequence[str]) -> Found:
@@ -99,7 +102,7 @@ def _from_track_ids(labels: dict[str, list[str]], names: Sequence[str], md5s: Se
     )
 
 
-def _from_folders(names: Sequence[str], md5s: Sequence[str]) -> Found:
+def from_folders(names: Sequence[str], md5s: Sequence[str]) -> Found:
     """The first folder in which the paths differ."""
     folders = [PurePosixPath(name).parts[:-1] for name in names]
     depths = range(max(map(len, folders)))
@@ -109,29 +112,13 @@ def _from_folders(names: Sequence[str], md5s: Sequence[str]) -> Found:
     return ((md5, parts[depth : depth + 1]) for parts, md5 in zip(folders, md5s, strict=True))
 
 
-def _parts(path: str) -> list[str]:
-    plain = unicodedata.normalize("NFC", path).casefold()
-    return [part for part in reversed(re.split(r"[\\/]", plain)) if part not in ("", ".", "..")] or [""]
-
-
 def _from_table(path: Path, rows: list[LabelRow], names: Sequence[str], md5s: Sequence[str]) -> Found:
-    """A row fits a song if one path ends with the other. It may leave out the suffix."""
-    songs: dict[str, list[tuple[list[str], str]]] = defaultdict(list)
-    for name, md5 in zip(names, md5s, strict=True):
-        file, *folders = _parts(name)
-        for key in {file, PurePosixPath(file).stem}:
-            songs[key].append((folders, md5))
-    unmatched = []
+    songs, unmatched = PathMatcher(zip(names, md5s, strict=True)), []
     for row in rows:
-        file, *folders = _parts(row.path)
-        fits = {md5 for theirs, md5 in songs.get(file, []) if all(map(str.__eq__, folders, theirs))}
-        if len(fits) > 1:
-            raise PiRhDyError(
-                f"{path}, line {row.line}: {row.path!r} fits {len(fits)} songs; give its folder too"
-            )
-        if not fits:
+        if (md5 := songs.find(row.path, f"{path}, line {row.line}")) is None:
             unmatched.append(f"line {row.line} ({row.path!r})")
-        yield from ((md5, row.labels) for md5 in fits)
+        else:
+            yield md5, row.labels
     if unmatched:
         warnings.warn(
             f"{path}: {len(unmatched)} row(s) name no song that was read: {', '.join(unmatched[:5])}",

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, normalize, softplus
 
 from pirhdy_hf.models.distributed import gather
-from pirhdy_hf.models.modeling import MULTI_LABEL, SINGLE_LABEL
+from pirhdy_hf.models.modeling import MULTI_LABEL, SINGLE_LABEL, probabilities_of
 from pirhdy_hf.models.pirhdy.layers.genre_head import GenreHead
 from pirhdy_hf.models.pirhdy.scoring.losses import contrastive
 from pirhdy_tokenization import PiRhDyError
@@ -168,6 +168,6 @@ class PiRhDyForGenreClassification(PiRhDySongModel):
         Returns:
             A softmax if each song has one label; otherwise a sigmoid, to compare with `config.threshold`.
         """
-        if self.config.problem_type == SINGLE_LABEL:
-            return logits.float().softmax(-1)
-        return logits.float().sigmoid()
+        return probabilities_of(
+            logits, SINGLE_LABEL if self.config.problem_type == SINGLE_LABEL else MULTI_LABEL
+        )

@@ -11,10 +11,12 @@ from transformers import BatchFeature
 
 from pirhdy_hf.models.tokenization import BaseTokenizer, as_list, padded_width, warn_of_repairs
 from pirhdy_tokenization import Phrase, PiRhDyError, Song
-from pirhdy_tokenization.features.model_inputs import TOKEN_INPUTS, Arrays, InputBuilder
+from pirhdy_tokenization.arrays import Arrays
+from pirhdy_tokenization.features.model_inputs import TOKEN_INPUTS, InputBuilder
 from pirhdy_tokenization.features.song_inputs import SongInputs
 from pirhdy_tokenization.features.vocabulary import FIRST_CHORD_ID, PAPER_CHORDS, count_chords
 from pirhdy_tokenization.parser import MidiInput, Parser, default_finders
+from pirhdy_tokenization.song import song_to_score
 from pirhdy_tokenization.sources.files import display_name
 from pirhdy_tokenization.steps.phrases import Phrases
 from pirhdy_tokenization.steps.rejoin import to_score
@@ -142,8 +144,7 @@ class PiRhDyTokenizer(BaseTokenizer):
             A score whose first track is the melody. Its `dump_midi` writes a file.
         """
         if isinstance(music, Song):
-            shift = -music.transpose - music.octave_shift
-            return to_score(music.phrases, shift, music.tempo, music.time_signatures)
+            return song_to_score(music)
         return to_score(Phrases.of(as_list(music)))
 
     def train_new_from_iterator(self, songs: Iterable[Song], chords: int = PAPER_CHORDS) -> Self:

@@ -1,8 +1,9 @@
 """What the loop needs of any task."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import islice
 from typing import ClassVar
 
 import numpy as np
@@ -10,14 +11,15 @@ from torch import nn
 from transformers import set_seed
 
 from pirhdy_hf.data.manifest import NOTE_EVENTS
-from pirhdy_hf.data.naming import VALIDATION
+from pirhdy_hf.data.naming import TRAIN, VALIDATION, stable_hash
 from pirhdy_hf.data.rows import Row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.models.configuration import BaseConfig, check_model_settings
 from pirhdy_hf.models.modeling import BaseModel
 from pirhdy_hf.models.tokenization import BaseTokenizer
+from pirhdy_hf.training.batches import BatchStream
 from pirhdy_hf.training.recipe import Recipe
-from pirhdy_hf.training.song_order import SongOrder
+from pirhdy_hf.training.song_order import MixedOrder, SongOrder
 from pirhdy_hf.training.tasks.base import Batch
 from pirhdy_hf.training.tasks.choice import TASKS
 from pirhdy_tokenization import PiRhDyError
@@ -35,6 +37,7 @@ class Setup(ABC):
         self.recipe = recipe
         check_model_settings(self.config_class, recipe.model)
         self.dataset = dataset or StoredDataset.open(recipe.dataset, recipe.dataset_revision)
+        self.mixed = [StoredDataset.open(part.dataset) for part in recipe.mix]
         self.songs = SongOrder.open(self.dataset, recipe, self.dataset_config())
         self.tokenizer = self.new_tokenizer()
         set_seed(recipe.seed)
@@ -57,20 +60,34 @@ class Setup(ABC):
 
     def credits(self) -> list[str]:
         """The public sources that the checkpoint's card must name."""
-        return [credit for credit in self.dataset.manifest.credits if credit not in LABEL_CREDITS]
+        credits = [credit for one in (self.dataset, *self.mixed) for credit in one.manifest.credits]
+        return [credit for credit in dict.fromkeys(credits) if credit not in LABEL_CREDITS]
 
     def counted_rows(self) -> Iterator[Row]:
         return islice(self.songs.once(), COUNTED_SONGS)
 
+    def mixed_songs(self) -> MixedOrder:
+        recipe, orders, shares = self.recipe, [self.songs], [1 - sum(part.share for part in self.recipe.mix)]
+        for part, dataset in zip(recipe.mix, self.mixed, strict=True):
+            dataset.require(self.songs.config, TRAIN)
+            splits = dataset.manifest.rows[self.songs.config]
+            sizes = splits if part.all_splits else {TRAIN: splits[TRAIN]}
+            for split, size in sizes.items():
+                orders.append(SongOrder.open(dataset, recipe, self.songs.config, split).serving(self.task))
+                shares.append(part.share * size / sum(sizes.values()))
+        return MixedOrder(orders, shares)
+
     def batches(self, start: int = 0, rank: int = 0, processes: int = 1) -> Iterator[Batch]:
-        """Endless, from song number `start`. Each process takes its slice of every global batch."""
-        songs, size = zip(count(start), self.songs.endless(start)), self.recipe.batch_size
-        while True:
-            drawn = []
-            for number, fetch in list(islice(songs, size * processes))[rank * size : (rank + 1) * size]:
-                rng = np.random.default_rng([self.recipe.seed, number, 1])
-                drawn.append(self.task.draw(fetch(rng), rng))
-            yield self.task.join(drawn)
+        """Endless, from song number `start`."""
+        recipe = self.recipe
+        stream = BatchStream(
+            self.mixed_songs(), self.task, recipe.seed, recipe.batch_size, start, rank, processes
+        )
+        return stream.load(recipe.num_workers)
+
+    def data_hash(self) -> int:
+        """Tells a resumed run whether its data is the same, wherever it now lies."""
+        return stable_hash("".join(json.dumps(one.manifest.files) for one in (self.dataset, *self.mixed)))
 
     def held_out(self, split: str = VALIDATION, songs: int | None = None) -> list[Batch]:
         """The same batches at every call and for every seed; none if the split has nothing for the task."""

@@ -5,10 +5,13 @@ from pirhdy_hf.training.recipe import Recipe
 
 from .base import Setup
 from .genre import GenreSetup
+from .notes import NotesSetup
 from .phrases import PhraseSetup
 
 
 def setup_class(recipe: Recipe) -> type[Setup]:
+    if recipe.task == "notes":
+        return NotesSetup
     return GenreSetup if recipe.task == "genre" else PhraseSetup
 
 

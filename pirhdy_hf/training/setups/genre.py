@@ -18,24 +18,10 @@ from pirhdy_hf.models.modeling import MULTI_LABEL, SINGLE_LABEL, as_tensors
 from pirhdy_hf.training.recipe import Recipe
 from pirhdy_hf.training.tasks.base import Batch, Task
 from pirhdy_hf.training.tasks.genre import multi_hot
-from pirhdy_tokenization.arrays import Bools, Floats
+from pirhdy_hf.training.thresholds import best_threshold
 from pirhdy_tokenization.features.song_inputs import PreparedSong
 
 from .phrases import PhraseSetup
-
-THRESHOLDS = np.linspace(0.05, 0.95, 19)
-
-
-def decide(probabilities: Floats, threshold: float) -> Bools:
-    """The labels over the threshold, and always the likeliest."""
-    return (probabilities >= threshold) | (probabilities == probabilities.max(axis=1, keepdims=True))
-
-
-def best_threshold(probabilities: Floats, labels: Bools) -> float:
-    """By micro-F1."""
-    choices = [decide(probabilities, threshold) for threshold in THRESHOLDS]
-    scores = [(chosen & labels).sum() / (chosen.sum() + labels.sum()) for chosen in choices]
-    return round(float(THRESHOLDS[np.argmax(scores)]), 2)
 
 
 class EncodedSongs:

@@ -36,6 +36,10 @@ class Task(ABC, Generic[Draw]):
         """Whether there is anything to draw from this song."""
         return True
 
+    def repeats(self, row: Row) -> int:
+        """How often the song comes up in an epoch, unless the data is streamed."""
+        return 1
+
     @abstractmethod
     def draw(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> Draw:
         """Validation draws without `augmented`."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from .base import Task
 from .genre import GenreTask
+from .notes import NotesTask
 from .pretrain import PretrainTask
 from .ranking import AccompanimentTask, CompletionTask
 from .song import SongTask
@@ -14,4 +15,5 @@ TASKS: dict[str, type[Task[Any]]] = {
     "accompaniment": AccompanimentTask,
     "genre": GenreTask,
     "song": SongTask,
+    "notes": NotesTask,
 }

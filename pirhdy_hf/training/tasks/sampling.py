@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pirhdy_tokenization import PairFilters
 
-TaskName = Literal["pretrain", "completion", "accompaniment", "genre", "song"]
+TaskName = Literal["pretrain", "completion", "accompaniment", "genre", "song", "notes"]
 
 
 class Sampling(BaseModel):
@@ -24,6 +24,11 @@ class Sampling(BaseModel):
     other_leads: float = Field(default=0, ge=0, le=1)
     augment: float = Field(default=0, ge=0, le=1)
     crop: int = Field(default=4, ge=1)
+    one_piano: float = Field(default=0.5, ge=0, le=1)
+    played: float = Field(default=0.5, ge=0, le=1)
+    piano_repeats: int = Field(default=1, ge=1)
+    replaced_pitches: float = Field(default=0.1, ge=0, le=0.5)
+    hidden_pitches: float = Field(default=0.05, ge=0, le=1)
 
     @property
     def filters(self) -> PairFilters:

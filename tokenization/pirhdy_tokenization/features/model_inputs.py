@@ -1,12 +1,10 @@
 """Phrases and songs as the padded arrays that the paper's model takes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pirhdy_tokenization.arrays import Ints
+from pirhdy_tokenization.arrays import Arrays, Ints
 from pirhdy_tokenization.errors import check_choice
 from pirhdy_tokenization.steps.phrases import PhraseRows, Phrases
 
@@ -15,7 +13,6 @@ from .song_inputs import SongInputs
 from .tokens import VIEWS, Tokens
 from .vocabulary import chroma_ids
 
-Arrays = dict[str, NDArray[Any]]
 TOKEN_INPUTS = (
     "input_ids",
     "pitch_classes",

@@ -19,7 +19,7 @@ from .container import (
     write_container,
 )
 from .messages import DRUM_CHANNEL, NOTE_OFF, NOTE_ON
-from .performance import Notes, Performance, TimeSignature
+from .performance import Notes, Pedals, Performance, TimeSignature
 from .releases import UNRELEASED, close_unreleased
 from .repair import IMPOSSIBLE_KEY, read_leniently
 
@@ -76,10 +76,11 @@ def _read_natively(container: Container, data: bytes, source: str) -> Performanc
         if too_long or (performance := _parse_with_coda(container, pitches, source)) is None:
             return None
         notes = performance.notes
-    notes, warnings = close_unreleased(notes, container.division)
+    notes, released, warnings = close_unreleased(notes, container.division)
     return replace(
         performance,
         notes=notes,
+        released=released,
         names=_restore_names(performance.names, data),
         warnings=(*container.warnings, *performance.warnings, *warnings),
     )
@@ -120,8 +121,9 @@ def _from_score(score: symusic.Score, source: str) -> Performance:
     tracks = list(score.tracks)
     tempos = score.tempos.numpy()
     impossible = any(abs(key.key) > 7 or key.tonality not in (0, 1) for key in score.key_signatures)
+    notes = _notes({index: track for index, track in enumerate(tracks) if not track.is_drum})
     return Performance(
-        notes=_notes({index: track for index, track in enumerate(tracks) if not track.is_drum}),
+        notes=notes,
         drums=_notes({index: track for index, track in enumerate(tracks) if track.is_drum}),
         names=[_name(track) for track in tracks],
         programs=[track.program & 127 for track in tracks],
@@ -129,6 +131,8 @@ def _from_score(score: symusic.Score, source: str) -> Performance:
         time_signatures=[TimeSignature(s.time, s.numerator, s.denominator) for s in score.time_signatures],
         tempo_ticks=tempos["time"],
         tempo_microseconds=tempos["mspq"],
+        pedals=_pedals(tracks),
+        released=np.ones(len(notes), dtype=bool),
         warnings=(IMPOSSIBLE_KEY,) if impossible else (),
     )
 
@@ -141,6 +145,16 @@ def _notes(tracks: dict[int, symusic.Track]) -> Notes:
     )
     track = np.repeat(np.fromiter(tracks, np.int64), [len(array["time"]) for array in arrays])
     return Notes(start, start + duration, pitch, np.maximum(velocity, 1), track)
+
+
+def _pedals(tracks: list[symusic.Track]) -> Pedals:
+    found = [Pedals.of([])]
+    for index, track in enumerate(tracks):
+        if len(track.pedals):
+            pressed = track.pedals.numpy()
+            down = pressed["time"].astype(np.int64)
+            found.append(Pedals(down, down + pressed["duration"], np.full(len(down), index)))
+    return Pedals.concatenate(found)
 
 
 def _name(track: symusic.Track) -> str:

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from pirhdy_tokenization.arrays import Bools
+
 from .performance import Notes
 
 UNRELEASED = -1
@@ -12,15 +14,15 @@ UNRELEASED_QUARTERS = 4
 MAX_STUCK_PITCHES, MAX_STUCK_NOTES, FEW_PITCHES = 16, 128, 6
 
 
-def close_unreleased(notes: Notes, ticks_per_quarter: int) -> tuple[Notes, list[str]]:
-    """Returns the notes with real ends, and warnings.
+def close_unreleased(notes: Notes, ticks_per_quarter: int) -> tuple[Notes, Bools, list[str]]:
+    """Returns the notes with real ends, which of them had one already, and warnings.
 
     Readers pair each release with the oldest note of its pitch, so one lost release lengthens
     all later notes of that pitch. There, each note takes the first release after its onset.
     """
     stuck = notes.end == UNRELEASED
     if not stuck.any():
-        return notes, []
+        return notes, ~stuck, []
     lane = notes.track * 128 + notes.pitch
     lanes = np.unique(lane[stuck])
     stuck_pitches = np.bincount(lanes // 128, minlength=int(notes.track.max()) + 1)
@@ -44,4 +46,4 @@ def close_unreleased(notes: Notes, ticks_per_quarter: int) -> tuple[Notes, list[
         warnings.append(f"{closed} never-released note(s) were given an end")
     if garbage.any():
         warnings.append(f"{int(garbage.sum())} never-released notes were dropped as garbage")
-    return replace(notes, end=end)[~garbage], warnings
+    return replace(notes, end=end)[~garbage], ~stuck[~garbage], warnings

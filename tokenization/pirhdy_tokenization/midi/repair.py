@@ -11,10 +11,11 @@ from pirhdy_tokenization.errors import MAX_NOTES, check_limit
 from . import messages as midi
 from .channel_state import drums_and_tuning
 from .container import SEQUENTIAL_FORMAT, SMPTE_FLAG, Container, decode_text
-from .performance import DEFAULT_MICROSECONDS_PER_QUARTER, Notes, Performance, TimeSignature
+from .performance import DEFAULT_MICROSECONDS_PER_QUARTER, Notes, Pedals, Performance, TimeSignature
 from .releases import UNRELEASED, close_unreleased
 
 SMPTE_TICKS_PER_QUARTER = 960
+SUSTAIN_PEDAL, PEDAL_DOWN = 64, 64  # the controller, and its lowest value that holds notes
 IMPOSSIBLE_KEY = "an impossible key signature was ignored"
 
 
@@ -27,16 +28,19 @@ def read_leniently(container: Container, source: str) -> Performance:
 
     rows: list[list[int]] = []
     names: list[str] = []
-    programs, channels = [], []
+    programs, channels, presses = [], [], []
     for track in tracks:
         titles = [decode_text(data) for _, kind, data in track.meta if kind == midi.TRACK_NAME]
+        pedal = _pair_pedal(track)
         for (channel, program), paired in sorted(_pair_notes(track).items()):
             rows += [[*note, len(names)] for note in paired]
+            presses += [(down, up, len(names)) for down, up in pedal[channel]]
             names.append(titles[-1] if titles else "")
             programs.append(program)
             channels.append(channel)
         check_limit(source, len(rows), MAX_NOTES, "notes")
     notes = Notes(*np.array(rows, dtype=np.int64).reshape(-1, 5).T)
+    pedals = Pedals.of(presses)
 
     note_channels = np.array(channels, dtype=np.int64)[notes.track]
     kits, tuning = drums_and_tuning(tracks)
@@ -59,10 +63,11 @@ def read_leniently(container: Container, source: str) -> Performance:
             return np.where(ticks == UNRELEASED, ticks, np.rint(ticks * scale).astype(np.int64))
 
         notes = replace(notes, start=rescale(notes.start), end=rescale(notes.end))
+        pedals = replace(pedals, down=rescale(pedals.down), up=rescale(pedals.up))
         signatures = [replace(signature, time=round(signature.time * scale)) for signature in signatures]
         tempo_ticks[:] = rescale(tempo_ticks)
 
-    pitched, warnings = close_unreleased(notes[~is_drum], resolution)
+    pitched, released, warnings = close_unreleased(notes[~is_drum], resolution)
     repairs = [repair for track in tracks for repair in track.repairs]
     if any(kind == midi.KEY_SIGNATURE and not _possible_key(data) for _, kind, data in meta):
         repairs.append(IMPOSSIBLE_KEY)
@@ -75,6 +80,8 @@ def read_leniently(container: Container, source: str) -> Performance:
         time_signatures=signatures,
         tempo_ticks=tempo_ticks,
         tempo_microseconds=microseconds,
+        pedals=pedals,
+        released=released,
         warnings=tuple(dict.fromkeys([*container.warnings, *repairs, *warnings])),
     )
 
@@ -101,6 +108,19 @@ def _pair_notes(track: midi.Messages) -> dict[tuple[int, int], list[list[int]]]:
         released = {key: [note for note in group if note[1] != UNRELEASED] for key, group in notes.items()}
         return {key: group for key, group in released.items() if group}
     return notes
+
+
+def _pair_pedal(track: midi.Messages) -> dict[int, list[tuple[int, int]]]:
+    """The ticks at which the sustain pedal goes down and up, by channel."""
+    presses: dict[int, list[tuple[int, int]]] = defaultdict(list)
+    down: dict[int, int] = {}
+    for tick, status, controller, value in track.channel:
+        if status & 0xF0 == midi.CONTROL and controller == SUSTAIN_PEDAL:
+            if value >= PEDAL_DOWN:
+                down.setdefault(status & 15, tick)
+            elif status & 15 in down:
+                presses[status & 15].append((down.pop(status & 15), tick))
+    return presses
 
 
 def _play_in_turn(tracks: list[midi.Messages]) -> None:

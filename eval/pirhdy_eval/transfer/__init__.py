@@ -1,0 +1,1 @@
+"""How well an encoder helps on labelled sets that it has never seen."""

@@ -1,0 +1,156 @@
+"""POP909: which notes are melody, bridge and piano, once they are merged into one track."""
+
+import copy
+import csv
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from pirhdy_eval.metrics import bootstrap
+from pirhdy_eval.report import INTERVAL
+from pirhdy_eval.training_songs import TRAINING_SPLITS
+from pirhdy_hf.data.naming import TEST
+from pirhdy_hf.inference.encoding.choice import is_second_encoder
+from pirhdy_hf.inference.encoding.notes import NoteEncoder, stack_windows
+from pirhdy_hf.models.modeling import SINGLE_LABEL, as_tensors
+from pirhdy_hf.models.pirhdy_v2.modeling_classification import PiRhDyV2ForTokenClassification
+from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer
+from pirhdy_hf.training.finetuning.probe import fit_probes
+from pirhdy_hf.training.finetuning.problem import Problem
+from pirhdy_hf.training.finetuning.trainer import load_second_encoder
+from pirhdy_hf.training.finetuning.tuning import tune
+from pirhdy_hf.training.tasks.base import Batch
+from pirhdy_tokenization.arrays import Ints
+from pirhdy_tokenization.features.note_inputs import IGNORED_LABEL, pad_rows, random_window, transposed
+from pirhdy_tokenization.note_list import list_notes
+from pirhdy_tokenization.parser import read_all_notes
+from pirhdy_tokenization.readers import PreparedNotes
+
+from .benchmarks import LABELS_FILE
+from .song_level import Settings
+
+PARTS = ("MELODY", "BRIDGE", "PIANO")
+PROBE_SONGS, PROBE_PENALTY = 120, 1.0
+FEW_SONGS, FEW_SONGS_STEPS = 10, 150
+BATCH_WINDOWS, LEARNING_RATE = 12, 1.5e-3
+
+
+@dataclass(frozen=True)
+class MergedSong:
+    """`parts` is the class of each token."""
+
+    prepared: PreparedNotes
+    parts: Ints
+
+
+def read_merged(path: Path) -> MergedSong:
+    """Only onsets, pitches and durations are left. The pedal goes too, since only the piano part has it."""
+    performance = read_all_notes(path, str(path))
+    notes = list_notes(performance, str(path))
+    parts = np.array([PARTS.index(name) if name in PARTS else IGNORED_LABEL for name in performance.names])[
+        notes.track
+    ]
+    zeros = np.zeros_like(notes.track)
+    merged = replace(
+        notes,
+        sustain=notes.duration,
+        velocity=zeros + 64,
+        program=zeros,
+        track=zeros,
+        bar=zeros,
+        beat=zeros * 0.0,
+    )
+    prepared = PreparedNotes.of(merged, transpose=False)
+    return MergedSong(prepared, parts[prepared.order])
+
+
+def measure_notes(name: str, folder: Path, split: str, settings: Settings) -> Iterator[dict[str, Any]]:
+    """Accuracy over all notes of the held-out songs."""
+    with (folder / LABELS_FILE).open(encoding="utf-8", newline="") as table:
+        rows = list(csv.DictReader(table))
+    train = [read_merged(folder / row["path"]) for row in rows if row["split"] in TRAINING_SPLITS]
+    test = [
+        read_merged(folder / row["path"])
+        for row in rows
+        if row["split"] == (TEST if split == TEST else "valid")
+    ]
+    true = np.concatenate([song.parts for song in test])
+    songs = np.repeat(np.arange(len(test)), [len(song.parts) for song in test])
+    for model, mode, predicted in _predictions(train, test, settings):
+        right = (predicted == true).astype(float)
+        row = {
+            "benchmark": name,
+            "model": model,
+            "mode": mode,
+            "measure": "accuracy",
+            "score": float(right.mean()),
+        }
+        yield row | {"score" + INTERVAL: list(bootstrap(right, songs, settings.seed))}
+
+
+def _predictions(
+    train: list[MergedSong], test: list[MergedSong], settings: Settings
+) -> Iterator[tuple[str, str, Ints]]:
+    commonest = np.bincount(np.concatenate([song.parts for song in train]).clip(0)).argmax()
+    yield "majority", "", np.full(sum(len(song.parts) for song in test), commonest)
+    for checkpoint in filter(is_second_encoder, settings.models):
+        for random_weights in (False, True) if settings.controls else (False,):
+            name, tokenizer = (
+                Path(checkpoint).name + ", random weights" * random_weights,
+                PiRhDyV2Tokenizer.from_pretrained(checkpoint),
+            )
+            encoder = NoteEncoder(load_second_encoder(checkpoint, settings.device, random_weights), tokenizer)
+            yield name, "frozen", _probed(encoder, train[:PROBE_SONGS], test)
+            if settings.epochs:
+                mode, notes = (
+                    "from scratch" if random_weights else "tuned",
+                    sum(len(song.parts) for song in train),
+                )
+                steps = -(-settings.epochs * notes // (BATCH_WINDOWS * tokenizer.model_max_length))
+                yield name, mode, _tuned(encoder, train, test, steps, settings.seed)
+                few = _tuned(encoder, train[:FEW_SONGS], test, min(steps, FEW_SONGS_STEPS), settings.seed)
+                yield name, f"{mode}, {FEW_SONGS} songs", few
+
+
+def _probed(encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong]) -> Ints:
+    """With so many notes, the penalty hardly matters."""
+    vectors = np.concatenate([encoder.token_vectors(song.prepared) for song in train])
+    parts = np.concatenate([song.parts for song in train])
+    problem = Problem(
+        np.eye(len(PARTS), dtype=np.float32)[parts.clip(0)], SINGLE_LABEL, np.arange(len(parts))
+    )
+    (probe,) = fit_probes(vectors, problem, np.flatnonzero(parts >= 0), [PROBE_PENALTY])
+    return np.concatenate(
+        [probe.predict(encoder.token_vectors(song.prepared)).argmax(axis=1) for song in test]
+    )
+
+
+def _tuned(
+    encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong], steps: int, seed: int
+) -> Ints:
+    """On random windows in random keys."""
+    torch.manual_seed(seed)
+    rng, size = np.random.default_rng(seed), encoder.tokenizer.model_max_length
+    config = copy.deepcopy(encoder.model.config)
+    config.update({"num_labels": len(PARTS), "freeze_encoder": False})
+    model = PiRhDyV2ForTokenClassification(config).to(encoder.model.device)
+    model.pirhdy.load_state_dict(encoder.model.state_dict())
+
+    def batch() -> Batch:
+        windows, labels = [], []
+        for number in rng.integers(len(train), size=BATCH_WINDOWS):
+            song = train[number]
+            window = random_window(len(song.parts), size, rng)
+            windows.append(transposed(song.prepared.notes[window], int(rng.integers(-5, 7))))
+            labels.append(song.parts[window])
+        return as_tensors(
+            stack_windows(windows) | {"labels": pad_rows(labels, max(map(len, labels)), IGNORED_LABEL)}
+        )
+
+    tune(model, (batch() for _ in range(steps)), steps, LEARNING_RATE, muon=True)
+    logits = [encoder.by_token(song.prepared, lambda **inputs: model(**inputs).logits) for song in test]
+    return np.concatenate(logits).argmax(axis=1)

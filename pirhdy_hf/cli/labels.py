@@ -1,0 +1,135 @@
+"""`pirhdy finetune`, `predict` and `genre`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import pirhdy_hf
+from pirhdy_hf.hub.loading import DEFAULT_GENRE_CHECKPOINT, SECOND_ENCODER
+
+from .common import (
+    AsJson,
+    Device,
+    GroupColumn,
+    Inputs,
+    LabelColumns,
+    LabelSeparator,
+    Model,
+    NumProc,
+    Tally,
+    Top,
+    print_json,
+    print_rows,
+    printable,
+    say,
+)
+
+
+def finetune(
+    labels: Annotated[
+        Path, typer.Argument(help="A table of paths and labels, class folders, or a data set.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder for the model.")],
+    songs: Annotated[
+        Path | None, typer.Option(help="Where the table's paths start.  [default: its folder]")
+    ] = None,
+    model: Model = SECOND_ENCODER,
+    label_column: LabelColumns = None,
+    group_column: GroupColumn = None,
+    label_separator: LabelSeparator = None,
+    task: Annotated[
+        Literal["auto", "classification", "regression"], typer.Option(help="What numbers mean.")
+    ] = "auto",
+    method: Annotated[
+        Literal["auto", "probe", "full"], typer.Option(help="Train the head alone, or everything.")
+    ] = "auto",
+    epochs: Annotated[int, typer.Option(min=1, help="Passes of fine-tuning over the files.")] = 6,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a model in the folder.")] = False,
+    device: Device = None,
+    num_proc: NumProc = None,
+    as_json: AsJson = False,
+) -> None:
+    """Train a classifier or a regression on your own labels, and score it on held-out files.
+
+    \b
+    Examples:
+      pirhdy finetune moods.csv -o mood-model
+      pirhdy finetune composers/ -o composer-model --method probe
+    """
+    with Tally() as tally:
+        result = pirhdy_hf.finetune(
+            labels,
+            output,
+            songs=songs,
+            model=model,
+            label_columns=label_column or (),
+            group_column=group_column,
+            label_separator=label_separator,
+            task=task,
+            method=method,
+            epochs=epochs,
+            seed=seed,
+            overwrite=overwrite,
+            device=device,
+            num_proc=num_proc,
+            on_file=tally,
+        )
+    files = ", ".join(f"{count:,} {split}" for split, count in result.files.items())
+    say(f"wrote {output}: method {result.method}; files: {files}")
+    if as_json:
+        print_json(asdict(result) | {"output_dir": str(output)})
+    else:
+        print_rows(
+            [
+                {"measure": name, "test": score, "without the music": result.baseline[name]}
+                for name, score in result.scores.items()
+            ]
+        )
+    tally.exit_if_incomplete()
+
+
+def predict(
+    inputs: Inputs,
+    model: Annotated[str, typer.Option("--model", "-m", help="What `pirhdy finetune` wrote, or org/repo.")],
+    top: Top = 3,
+    device: Device = None,
+    num_proc: NumProc = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give each song your own labels with probabilities, or the numbers that a regression predicts.
+
+    \b
+    Example:
+      pirhdy predict -m mood-model new-songs/
+    """
+    classifier = pirhdy_hf.PiRhDyClassifier.from_pretrained(model, device)
+    with Tally() as tally:
+        for found in classifier.predict_files(inputs, top, num_proc=num_proc, on_file=tally):
+            if as_json:
+                labels = [{"label": label, "score": score} for label, score in found.labels.items()]
+                print_json({"path": found.path, "labels": labels})
+            else:
+                listed = ", ".join(f"{label} {score:.2f}" for label, score in found.labels.items())
+                print(printable(f"{found.path}  {listed}"))
+    tally.exit_if_incomplete()
+
+
+def genre(
+    inputs: Inputs,
+    top: Top = 3,
+    model: Model = DEFAULT_GENRE_CHECKPOINT,
+    device: Device = None,
+    num_proc: NumProc = None,
+    as_json: AsJson = False,
+) -> None:
+    """Give each song genre labels with probabilities.
+
+    \b
+    Examples:
+      pirhdy genre songs/
+      pirhdy genre song.mid --model pirhdy-genre-masd --json
+    """
+    predict(inputs, model, top, device, num_proc, as_json)

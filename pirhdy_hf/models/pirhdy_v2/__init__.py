@@ -1,0 +1,1 @@
+"""The second encoder: a small transformer that reads all notes of a file together, in seconds."""

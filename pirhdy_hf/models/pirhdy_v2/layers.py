@@ -1,0 +1,176 @@
+"""The second encoder's layers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import torch
+from torch import Tensor, nn
+from torch.nn.functional import layer_norm, relu, scaled_dot_product_attention
+
+from pirhdy_tokenization.features.note_inputs import NOTE_IDS
+from pirhdy_tokenization.features.note_statistics import STATISTICS
+from pirhdy_tokenization.note_list import DRUMS
+from pirhdy_tokenization.steps.key import OCTAVE
+
+from .configuration_pirhdy_v2 import PiRhDyV2Config
+from .note_features import NOTE_FEATURES, NoteTensors, note_features
+
+PROGRAMS_IN_A_FAMILY = 8
+# Radians to a semitone: the circles of fifths, major thirds, minor thirds and semitones, then plain height.
+PITCH_FREQUENCIES = (*(2 * math.pi * turns / OCTAVE for turns in (5, 4, 3, 1)), 0.2, 0.06)
+# The fastest and the slowest turn, in radians to a note and to a second.
+NUMBER_FREQUENCIES, ONSET_FREQUENCIES = (1.5, 0.012), (25.0, 0.08)
+
+
+class ScaledLinear(nn.Linear):
+    """A dense layer whose weights start with a spread of their own."""
+
+    def __init__(self, inputs: int, outputs: int, starting_spread: float, bias: bool = True) -> None:
+        super().__init__(inputs, outputs, bias)
+        self.starting_spread = starting_spread
+
+
+class AttentionInput(nn.Linear):
+    """Gives the queries, keys and values of all heads."""
+
+    def __init__(self, size: int, heads: int) -> None:
+        super().__init__(size, 3 * size)
+        self.heads = heads
+
+    def starting_bias(self) -> Tensor:
+        """Under rotation, a bias that queries and keys share favours near notes: the first head's most."""
+        shared = torch.linspace(0.8, 0, self.heads).repeat_interleave(self.in_features // self.heads)
+        return torch.cat([shared, shared, torch.zeros_like(shared)])
+
+
+class NoteEmbeddings(nn.Module):
+    def __init__(self, config: PiRhDyV2Config) -> None:
+        super().__init__()
+        self.features = ScaledLinear(NOTE_FEATURES, config.hidden_size, 0.15)
+        self.pitches = nn.Embedding(NOTE_IDS, config.hidden_size)
+        self.programs = nn.Embedding(DRUMS + 2, config.hidden_size)
+        self.families = nn.Embedding(DRUMS // PROGRAMS_IN_A_FAMILY + 2, config.hidden_size)
+
+    def forward(self, notes: NoteTensors) -> Tensor:
+        families = (notes.program_ids + PROGRAMS_IN_A_FAMILY - 1) // PROGRAMS_IN_A_FAMILY
+        features = self.features(note_features(notes).to(self.features.weight.dtype))
+        return (
+            features
+            + self.pitches(notes.input_ids)
+            + self.programs(notes.program_ids)
+            + self.families(families)
+        )
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """Rotary positions, [rows, notes, 1, head size / 2]. Attention then sees only differences in a note's
+    number, onset and pitch."""
+
+    cos: Tensor
+    sin: Tensor
+
+    @classmethod
+    def of(cls, notes: NoteTensors, head_size: int) -> Self:
+        """One pair of dimensions stays unturned. Those of pitch are silenced where there is no pitch."""
+        device, free = notes.onsets.device, head_size // 2 - len(PITCH_FREQUENCIES)
+        by_number = free * 2 // 5
+
+        def frequencies(limits: tuple[float, float], count: int) -> Tensor:
+            fastest, slowest = limits
+            return fastest * (slowest / fastest) ** (torch.arange(count, device=device) / (count - 1))
+
+        numbers = torch.arange(notes.onsets.shape[1], device=device).expand_as(notes.onsets)
+        in_time = torch.cat(
+            [
+                numbers[..., None] * frequencies(NUMBER_FREQUENCIES, by_number),
+                notes.onsets[..., None] * frequencies(ONSET_FREQUENCIES, free - by_number - 1),
+                torch.zeros_like(notes.onsets[..., None]),
+            ],
+            -1,
+        )
+        in_pitch = notes.pitches[..., None] * torch.tensor(PITCH_FREQUENCIES, device=device)
+        known = notes.is_pitched[..., None]
+        cos = torch.cat([in_time.cos(), in_pitch.cos() * known], -1)
+        sin = torch.cat([in_time.sin(), in_pitch.sin() * known], -1)
+        return cls(cos[:, :, None], sin[:, :, None])
+
+    def turn(self, values: Tensor) -> Tensor:
+        (first, second), cos, sin = values.chunk(2, -1), self.cos.to(values.dtype), self.sin.to(values.dtype)
+        return torch.cat([first * cos - second * sin, first * sin + second * cos], -1)
+
+
+def attention_pattern(present: Tensor, span: int) -> Tensor:
+    """[rows, 1, notes, notes]. Padding attends to itself, since a row with nothing to attend to gives NaN."""
+    numbers = torch.arange(present.shape[1], device=present.device)
+    distances = (numbers[:, None] - numbers).abs()
+    return (present[:, None, None] & (distances <= span)) | (distances == 0)
+
+
+class TransformerLayer(nn.Module):
+    """Attention and a feed-forward network with squared ReLUs, each after a layer norm."""
+
+    def __init__(self, config: PiRhDyV2Config) -> None:
+        super().__init__()
+        size, width, self.heads = config.hidden_size, config.intermediate_size, config.num_attention_heads
+        self.attention_norm, self.feed_forward_norm = nn.LayerNorm(size), nn.LayerNorm(size)
+        self.attention_input = AttentionInput(size, self.heads)
+        self.attention_output = ScaledLinear(size, size, 0.2 / size**0.5, bias=False)
+        self.widen = nn.Linear(size, width)
+        self.narrow = ScaledLinear(width, size, 0.2 / width**0.5, bias=False)
+        self.dropout = nn.Dropout(config.dropout)
+
+    def forward(self, states: Tensor, rotation: Rotation, pattern: Tensor) -> Tensor:
+        projected = self.attention_input(self.attention_norm(states)).unflatten(-1, (3, self.heads, -1))
+        queries, keys, values = projected.unbind(2)
+        by_head = [part.transpose(1, 2) for part in (rotation.turn(queries), rotation.turn(keys), values)]
+        attended = scaled_dot_product_attention(by_head[0], by_head[1], by_head[2], attn_mask=pattern)
+        states = states + self.dropout(self.attention_output(attended.transpose(1, 2).flatten(2)))
+        return states + self.dropout(self.narrow(relu(self.widen(self.feed_forward_norm(states))).square()))
+
+
+class SongPooler(nn.Module):
+    """The means and spreads of some layers' states, and the note statistics, each standardised.
+
+    `mean` and `spread` are those of the training songs, which `fit` counts when pretraining ends.
+    """
+
+    initial_values: ClassVar[dict[str, float]] = {"mean": 0.0, "spread": 1.0}
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(self, config: PiRhDyV2Config) -> None:
+        super().__init__()
+        self.layers, self.use_statistics = config.pooled_layers, config.use_statistics
+        self.register_buffer("mean", torch.empty(song_size(config)))
+        self.register_buffer("spread", torch.empty(song_size(config)))
+
+    @torch.no_grad()
+    def fit(self, vectors: Tensor) -> None:
+        """`vectors` are what this pooler gave before."""
+        raw = vectors * self.spread + self.mean
+        spread = raw.std(0, correction=0)
+        self.mean.copy_(raw.mean(0))
+        self.spread.copy_(spread + spread.median() / 4 + 1e-3)  # rare features are not blown up
+
+    def forward(
+        self, layers: Sequence[Tensor], present: Tensor, statistics: Tensor | None, song_ids: Tensor | None
+    ) -> Tensor:
+        states = torch.cat([layer_norm(layers[at].float(), layers[at].shape[-1:]) for at in self.layers], -1)
+        states = states * present[..., None]
+        sums = torch.cat([states.sum(1), states.square().sum(1), present.sum(1, keepdim=True).float()], 1)
+        if song_ids is not None:
+            sums = sums.new_zeros(int(song_ids.max()) + 1, sums.shape[1]).index_add(0, song_ids, sums)
+        means, squares = (sums[:, :-1] / sums[:, -1:].clamp(min=1)).chunk(2, 1)
+        parts = [means, (squares - means.square()).clamp(min=1e-4).sqrt()]
+        if self.use_statistics:
+            parts.append(
+                self.mean[-STATISTICS:].expand(means.shape[0], -1) if statistics is None else statistics
+            )
+        return ((torch.cat(parts, 1) - self.mean) / self.spread).to(self.mean.dtype)
+
+
+def song_size(config: PiRhDyV2Config) -> int:
+    return 2 * len(config.pooled_layers) * config.hidden_size + STATISTICS * config.use_statistics

@@ -1,0 +1,122 @@
+"""Pretraining the second encoder: two windows of each song, with some features replaced or hidden."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pirhdy_hf.data.rows import Row
+from pirhdy_hf.models.pirhdy_v2.layers import PROGRAMS_IN_A_FAMILY
+from pirhdy_hf.models.pirhdy_v2.modeling_pretraining import LARGEST_SHIFT, TARGETS
+from pirhdy_hf.models.pirhdy_v2.note_features import BEAT_PHASES
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.arrays import Arrays, Bools, Ints
+from pirhdy_tokenization.features.note_inputs import (
+    HIDDEN_DRUM,
+    HIDDEN_PITCH,
+    IGNORED_LABEL,
+    note_arrays,
+    token_order,
+)
+from pirhdy_tokenization.features.note_targets import UNKNOWN
+from pirhdy_tokenization.note_list import DRUMS
+from pirhdy_tokenization.steps.key import OCTAVE
+
+from .base import Batch, Task
+from .note_windows import NoteWindow, draw_window
+from .sampling import Sampling
+
+# The chance that a feature is hidden in one note, and in all notes of a window.
+HIDDEN_VELOCITIES, NO_VELOCITIES = 0.15, 0.2
+HIDDEN_DURATIONS, NO_DURATIONS = 0.12, 0.03
+NO_PROGRAMS, NO_BEATS = 0.15, 0.55
+PIANOS = 8  # the programs below this
+
+
+class NotesTask(Task[list[Arrays]]):
+    version_share = 0.4
+
+    def repeats(self, row: Row) -> int:
+        """Solo piano is rare among sequenced songs, and common among users' files."""
+        return self.sampling.piano_repeats if np.max(row["note_program"]) < PIANOS else 1
+
+    def draw(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> list[Arrays]:
+        """Validation is varied in the same way, as that is the task."""
+        if "note_pitch" not in row:
+            raise PiRhDyError(
+                "this task takes rows of the config `notes`; with Trainer, set remove_unused_columns=False"
+            )
+        tempo, drawn = np.exp(rng.normal(0, 0.12)), []
+        for version in (row, row.get("version", row)):
+            window = draw_window(version, self.tokenizer.model_max_length, tempo, self.sampling, rng)
+            drawn.append(corrupted(window, self.sampling, rng) | {"group_ids": np.array(row["group"])})
+        return drawn
+
+    def join(self, drawn: Sequence[list[Arrays]]) -> Batch:
+        return dict(self.tokenizer.pad([window for song in drawn for window in song], return_tensors="pt"))
+
+
+def corrupted(window: NoteWindow, sampling: Sampling, rng: np.random.Generator) -> Arrays:
+    """The inputs and labels of one window. It is sorted by the pitches shown, or the order would tell."""
+    true, count = window.notes, len(window.notes)
+    is_drum, is_flat = true.program == DRUMS, np.ptp(true.velocity) == 0
+    shown_pitch = _replaced_pitches(true.pitch, ~is_drum, rng.uniform(0, 2 * sampling.replaced_pitches), rng)
+    no_pitch = (rng.random(count) < sampling.hidden_pitches) & (shown_pitch == true.pitch)
+    no_velocity, no_duration = rng.random(count) < HIDDEN_VELOCITIES, rng.random(count) < HIDDEN_DURATIONS
+    no_programs, no_beats = rng.random() < NO_PROGRAMS, window.played or rng.random() < NO_BEATS
+    has_velocity = ~no_velocity & (rng.random() >= NO_VELOCITIES and not is_flat)
+    has_duration = ~no_duration & (rng.random() >= NO_DURATIONS)
+    merged = window.on_piano or no_programs
+    shown = replace(
+        true,
+        pitch=shown_pitch,
+        velocity=true.velocity * has_velocity,
+        duration=true.duration * has_duration,
+        sustain=true.sustain * has_duration,
+        program=np.where(merged & ~is_drum, 0, true.program),
+        beat=true.beat * (not no_beats),
+    )
+    arrays = note_arrays(shown)
+    arrays["input_ids"][no_pitch] = np.where(is_drum, HIDDEN_DRUM, HIDDEN_PITCH)[no_pitch]
+    arrays["program_ids"][no_programs & ~is_drum] = 0
+
+    has_tracks, timed = ~is_drum & (true.melody != UNKNOWN), (true.beat > 0) & no_beats
+    phases = np.rint((true.beat - 1) * BEAT_PHASES).astype(np.int64)
+    beats = phases // BEAT_PHASES
+    beats[beats >= np.floor(true.beat.max())] = 0  # a note just before the bar line belongs to the downbeat
+    degrees = (shown_pitch - window.key) % OCTAVE + window.key // OCTAVE * OCTAVE
+    targets = {
+        "shift": (true.pitch - shown_pitch + LARGEST_SHIFT, ~no_pitch & ~is_drum),
+        "pitch": (true.pitch, no_pitch),
+        "velocity": (true.velocity // 4, no_velocity & (not is_flat)),
+        "duration": ((np.log2(true.duration + 0.01) + 6) * 31 / 9, no_duration & ~is_drum),
+        "melody": (true.melody, has_tracks),
+        "family": (true.program // PROGRAMS_IN_A_FAMILY, merged & ~is_drum),
+        "phase": (phases % BEAT_PHASES, timed),
+        "beat": (beats, timed),
+        "period": ((np.log2(true.beat_seconds + 0.001) + 2.3) * 7, timed),
+        "degree": (degrees, ~no_pitch & ~is_drum & (window.key != UNKNOWN)),
+        "track": (true.track, has_tracks & merged),
+    }
+    labels = []
+    for name, classes in TARGETS.items():
+        values, known = targets[name]
+        values = values if name == "track" else np.rint(values).clip(0, classes - 1)
+        labels.append(np.where(known, values, IGNORED_LABEL))
+    arrays["labels"] = np.stack(labels, axis=1).astype(np.int64)
+    order, _ = token_order(shown)
+    return {name: values[order] for name, values in arrays.items()}
+
+
+def _replaced_pitches(pitches: Ints, is_pitched: Bools, share: float, rng: np.random.Generator) -> Ints:
+    """Mostly by a pitch class that the window has, since a note outside the key is too easy to spot."""
+    count, chosen = len(pitches), is_pitched & (rng.random(len(pitches)) < share)
+    if not chosen.any():
+        return pitches
+    familiar = rng.choice(pitches[is_pitched], count)
+    classes = np.where(rng.random(count) < 0.85, familiar, rng.integers(OCTAVE, size=count))
+    nearest = (classes - pitches + OCTAVE // 2) % OCTAVE - OCTAVE // 2
+    direction = np.where(nearest == 0, rng.choice([-1, 1], count), np.sign(nearest))
+    other_octave = (nearest == 0) | (rng.random(count) < 0.15)
+    shifts = nearest - OCTAVE * direction * other_octave
+    return np.where(chosen, (pitches + shifts).clip(0, 127), pitches)

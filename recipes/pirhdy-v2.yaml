@@ -1,0 +1,21 @@
+# The second encoder. docs/training.md says how to build its four data sets.
+task: notes
+dataset: data/lakh
+mix:
+  # All splits of these train: their held-out files were never built into them, or are not used as such.
+  - {dataset: data/openscore, share: 0.2, all_splits: true}
+  - {dataset: data/pop909, share: 0.12, all_splits: true}
+  - {dataset: data/groove, share: 0.02, all_splits: true}
+output_dir: runs/pirhdy-v2
+sampling:
+  piano_repeats: 4
+batch_size: 16
+max_steps: 16000
+learning_rate: 3.0e-3
+warmup_ratio: 0.005
+decay_ratio: 0.3
+mixed_precision: auto
+eval_steps: 250
+eval_songs: 192
+save_steps: 50
+keep_best: false
