@@ -2,16 +2,18 @@
 task: notes
 dataset: data/lakh
 mix:
-  # All splits of these train: their held-out files were never built into them, or are not used as such.
-  - {dataset: data/openscore, share: 0.2, all_splits: true}
+  # These three are built from files that may be trained on alone, so all their splits train.
+  - {dataset: data/openscore, share: 0.25, all_splits: true}
   - {dataset: data/pop909, share: 0.12, all_splits: true}
   - {dataset: data/groove, share: 0.02, all_splits: true}
 output_dir: runs/pirhdy-v2
 sampling:
+  one_piano: 0.55
   piano_repeats: 4
 batch_size: 16
 max_steps: 16000
-learning_rate: 3.0e-3
+learning_rate: 2.5e-3
+weight_decay: 0.1
 warmup_ratio: 0.005
 decay_ratio: 0.3
 mixed_precision: auto
