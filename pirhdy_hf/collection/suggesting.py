@@ -16,6 +16,7 @@ from pirhdy_hf.models.pirhdy.modeling_ranking import (
 )
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer, parser_of
 from pirhdy_tokenization.errors import check_top_k
+from pirhdy_tokenization.midi.decode import dump_score
 from pirhdy_tokenization.parser import MidiInput, name_of
 from pirhdy_tokenization.sources.files import PathLike, as_paths, as_source
 from pirhdy_tokenization.sources.reports import OnFile
@@ -132,5 +133,5 @@ class _Request:
         others = ((path, other) for path, md5, other in songs if md5 != own)
         suggestions = suggest(ranker, tokenizer, song, queries, others, self.top_k)
         if self.output is not None:
-            write_bytes(Path(self.output), suggestions.to_score().dumps_midi())
+            write_bytes(Path(self.output), dump_score(suggestions.to_score()))
         return suggestions

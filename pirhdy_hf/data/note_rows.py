@@ -46,4 +46,5 @@ def notes_from_row(row: Row, chosen: slice | Ints = slice(None)) -> TrainingNote
     for name, (_, unit) in _COLUMNS.items():
         stored = np.asarray(row[PREFIX + name])[chosen]
         columns[name] = stored.astype(np.int64) if unit == 1 else stored / unit
-    return TrainingNotes(**columns, listed=np.ones(len(columns["onset"]), dtype=bool))
+    every = np.ones(len(columns["onset"]), dtype=bool)
+    return TrainingNotes(**columns, listed=every, heard=every)

@@ -34,6 +34,7 @@ class NoteList(Columns):
         beat_seconds: How long a beat lasts there, by the file's tempo.
         listed: False for a note that the file never releases, which symusic leaves out. The model hears
             it, but it gets no vector or label of its own, so that rows line up with symusic's notes.
+        heard: False for a keyswitch. The model does not hear it, and it gets the row of the next note.
 
     Example:
         >>> from pirhdy_hf import PiRhDyV2Tokenizer
@@ -53,10 +54,11 @@ class NoteList(Columns):
     beat: Floats
     beat_seconds: Floats
     listed: Bools
+    heard: Bools
 
 
 def list_notes(performance: Performance, source: str) -> NoteList:
-    notes, is_drum, released = in_file_order(performance)
+    notes, is_drum, released, heard = in_file_order(performance)
     if not len(notes):
         raise NoNotesError(source, "; ".join(["the file has no notes", *performance.warnings]))
     if notes.start.min() < 0:
@@ -81,18 +83,20 @@ def list_notes(performance: Performance, source: str) -> NoteList:
         beat=places.beat * known,
         beat_seconds=to_seconds(notes.start + places.beat_ticks, performance) - onset,
         listed=released | ~released.any(),
+        heard=heard,
     )
 
 
-def in_file_order(performance: Performance) -> tuple[Notes, Bools, Bools]:
-    """Pitched notes and drums together; which are drums; and which the file releases."""
+def in_file_order(performance: Performance) -> tuple[Notes, Bools, Bools, Bools]:
+    """Pitched notes and drums together; and which are drums, which are released, and which sound."""
     notes = Notes.concatenate([performance.notes, performance.drums])
     released = np.append(performance.released, performance.drums.end >= 0)
+    heard = np.append(~performance.keyswitches, np.ones(len(performance.drums), dtype=bool))
     is_drum = np.arange(len(notes)) >= len(performance.notes)
     # A track has both kinds only if it switches to a drum kit. Otherwise its notes keep their order.
     mixed = np.isin(notes.track, np.intersect1d(performance.notes.track, performance.drums.track))
     order = np.lexsort([notes.start * mixed, notes.track])
-    return notes[order], is_drum[order], released[order]
+    return notes[order], is_drum[order], released[order], heard[order]
 
 
 def _pedal_ends(tracks: Ints, ends: Ints, pedals: Pedals) -> Ints:

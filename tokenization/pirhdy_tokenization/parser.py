@@ -24,7 +24,7 @@ from pirhdy_tokenization.steps.phrases import cut_phrases
 from pirhdy_tokenization.steps.tracks import Tracks
 
 from .arrays import Floats
-from .errors import MAX_QUARTERS, MAX_TRACKS, NoNotesError, PiRhDyError, check_limit
+from .errors import MAX_QUARTERS, NoNotesError, PiRhDyError, check_limit
 from .song import Song
 
 MidiInput: TypeAlias = "str | os.PathLike[str] | bytes | bytearray | memoryview | symusic.Score"
@@ -109,12 +109,11 @@ class Parser:
         return self.parse(source.content(), source.path)
 
     def lay_out(self, performance: Performance, source: str) -> Layout:
-        notes, resolution = performance.notes, performance.ticks_per_quarter
+        notes, resolution = performance.by_part().notes, performance.ticks_per_quarter
         if not len(notes):
             cause = "the file has only drums" if len(performance.drums) else "the file has no notes"
             raise NoNotesError(source, "; ".join([cause, *performance.warnings]))
         check_limit(source, int(notes.start.max()) // resolution, MAX_QUARTERS, "quarter notes")
-        check_limit(source, len(performance.names), MAX_TRACKS, "tracks")
         tracks = Tracks.of(quantise(notes, resolution), performance.programs)
         key = find_key(tracks.notes, self._weights["key"])
         shift = key.shift if self.transpose else 0
@@ -124,11 +123,10 @@ class Parser:
         return Layout(tracks, metre, Bars.of(metre), key, shift, octaves)
 
     def arrange(self, performance: Performance, source: str) -> Song:
+        performance = performance.by_part()
         layout = self.lay_out(performance, source)
         tracks, bars, programs = layout.tracks, layout.bars, performance.programs
-        melody = find_melody(
-            tracks, bars, performance.names, programs, self.melody, self._weights["melody"], source
-        )
+        melody = find_melody(tracks, bars, performance, self.melody, self._weights["melody"], source)
         events, voices = voice_events(tracks.notes, melody_line(tracks, melody, plain=self.melody == HIGHEST))
         grid = PhraseGrid.of(bars, int(tracks.notes.start.min()))
         sound_metre = all(map(is_possible, performance.time_signatures))

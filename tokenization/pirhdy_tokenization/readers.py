@@ -17,7 +17,7 @@ from pirhdy_tokenization.sources.files import Source
 from pirhdy_tokenization.steps.phrases import Phrase, Phrases
 from pirhdy_tokenization.steps.rejoin import to_score
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .errors import NoNotesError
 from .note_list import NoteList, list_notes
 from .parser import MidiInput, Parser, read_all_notes
@@ -41,31 +41,38 @@ class SongReader:
 
 @dataclass(frozen=True)
 class PreparedNotes:
-    """A file ready for the second encoder. `notes` are in token order, `order` their old places."""
+    """A file ready for the second encoder. `notes` are in token order, `order` their old places.
+
+    `listed` is that of all the file's notes, and `tokens` has the token for each of them.
+    """
 
     notes: NoteList
     order: Ints
+    listed: Bools
+    tokens: Ints
     statistics: Floats
     warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, notes: NoteList, transpose: bool, warnings: tuple[str, ...] = ()) -> Self:
-        notes = without_flat_velocities(notes)
+        heard = np.flatnonzero(notes.heard | ~notes.heard.any())
+        sounding = without_flat_velocities(notes if len(heard) == len(notes) else notes[heard])
         if transpose:
-            notes = transposed(notes, shift_to_c(notes))
-        order, chords = token_order(notes)
-        return cls(notes[order], order, note_statistics(notes[order], chords), warnings)
+            sounding = transposed(sounding, shift_to_c(sounding))
+        order, chords = token_order(sounding)
+        sounding, order = sounding[order], heard[order]
+        # A keyswitch has no token, and borrows that of the next note.
+        tokens = np.searchsorted(np.maximum.accumulate(sounding.onset), notes.onset).clip(max=len(order) - 1)
+        tokens[order] = np.arange(len(order))
+        return cls(sounding, order, notes.listed, tokens, note_statistics(sounding, chords), warnings)
 
     def note_ids(self) -> Ints:
         """For each token, its note's place among those that symusic lists; -1 for any other."""
-        listed = np.zeros(len(self.order), dtype=bool)
-        listed[self.order] = self.notes.listed
-        return np.where(listed, np.cumsum(listed) - 1, -1)[self.order]
+        return np.where(self.listed, np.cumsum(self.listed) - 1, -1)[self.order]
 
     def listed_tokens(self) -> Ints:
         """The token of each note that symusic lists, in symusic's order."""
-        tokens = np.argsort(self.order)
-        return tokens[self.notes.listed[tokens]]
+        return self.tokens[self.listed]
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ def corpus_and_split(source: Source) -> tuple[str, str]:
 
 
 def label(source: Source) -> Labelled:
-    performance = read_bytes(source.content(), source.path)
+    performance = read_bytes(source.content(), source.path).by_part()
     pitched = np.unique(performance.notes.track).tolist()
     named = [track for track in pitched if is_melody_name(performance.names[track])]
     return Labelled(*corpus_and_split(source), performance, named if len(named) < len(pitched) else [])
@@ -51,6 +51,7 @@ def anonymous(performance: Performance, rng: np.random.Generator) -> tuple[Perfo
         performance,
         notes=replace(performance.notes, track=place[performance.notes.track]),
         names=[""] * len(place),
+        parts=list(range(len(place))),
         programs=np.array(performance.programs)[np.argsort(place)].tolist(),
     ), place.tolist()
 

@@ -1,6 +1,7 @@
-"""Synthesiser settings that change which notes sound: coarse tuning, and drum kits off channel 10."""
+"""Synthesiser settings that change which notes sound: coarse tuning, drum kits off channel 10, and MPE."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,13 +11,15 @@ from pirhdy_tokenization.arrays import Ints
 from .messages import CONTROL, DRUM_CHANNEL, SYSEX, Messages
 
 BANK_SELECT, DATA_ENTRY, NRPN_LOW, NRPN_HIGH, RPN_LOW, RPN_HIGH = 0, 6, 98, 99, 100, 101
-COARSE_TUNING, NO_TUNING = 2, 64
+COARSE_TUNING, MPE_CONFIGURATION, NO_TUNING = 2, 6, 64
+LOWER_MASTER, UPPER_MASTER = 0, 15
 GM2_DRUM_BANK, GM2_MELODY_BANK, XG_DRUM_BANKS = 120, 121, (126, 127)
 XG_ON = b"\x4c\x00\x00\x7e\x00"
 GS_RHYTHM_PART = re.compile(rb"\x42\x12\x40([\x10-\x1f])\x15([\x00-\x02])")
 GS_PART_CHANNELS = (9, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 13, 14, 15)
 
 _TUNING_BYTES = re.compile(rb"\x64\x02(?:..?.?\x65\x00)?(?:.|.?.[\xb0-\xbf])\x06[^\x40]", re.DOTALL)
+_MPE_BYTES = re.compile(rb"\x64\x06(?:..?.?\x65\x00)?(?:.|.?.[\xb0\xbf])\x06[\x01-\x0f]", re.DOTALL)
 
 
 def may_change_notes(data: bytes) -> bool:
@@ -29,7 +32,7 @@ def may_change_notes(data: bytes) -> bool:
     for status, bank in zip(raw[at].tolist(), raw[at + 2].tolist(), strict=True):
         if _is_drum_bank(status & 15, bank, xg) != (status & 15 == DRUM_CHANNEL):
             return True
-    return _TUNING_BYTES.search(data) is not None
+    return bool(_TUNING_BYTES.search(data) or _MPE_BYTES.search(data))
 
 
 def _is_drum_bank(channel: int, bank: int, xg: bool) -> bool:
@@ -55,7 +58,7 @@ class Setting:
 
 
 def drums_and_tuning(tracks: list[Messages]) -> tuple[Setting, Setting]:
-    """Whether each channel plays drums, and by how many semitones it is tuned, over time."""
+    """For the chunks of one port: whether each channel plays drums, and how it is tuned, over time."""
     sysex = [(tick, data) for track in tracks for tick, kind, data in track.meta if kind == SYSEX]
     xg = any(XG_ON in data for _, data in sysex)
     parts = [
@@ -64,22 +67,39 @@ def drums_and_tuning(tracks: list[Messages]) -> tuple[Setting, Setting]:
         if (match := GS_RHYTHM_PART.search(data))
     ]
     gs_channels = {channel for _, channel, _ in parts}
-    tuning = []
-    for track in tracks:
-        selected: dict[tuple[int, int], int] = {}
-        for tick, status, number, value in [m for m in track.channel if m[1] & 0xF0 == CONTROL]:
-            channel = status & 15
-            if number == BANK_SELECT and channel not in gs_channels:
-                parts.append((tick, channel, int(_is_drum_bank(channel, value, xg))))
-            elif number in (RPN_LOW, RPN_HIGH):
-                selected[channel, number] = value
-            elif number in (NRPN_LOW, NRPN_HIGH):
-                selected.pop((channel, RPN_LOW), None)
-            elif (
-                number == DATA_ENTRY
-                and selected.get((channel, RPN_LOW)) == COARSE_TUNING
-                and selected.get((channel, RPN_HIGH)) == 0
-                and abs(value - NO_TUNING) <= 24  # the range that General MIDI modules obey
-            ):
-                tuning.append((tick, channel, value - NO_TUNING))
+    parts += [
+        (tick, status & 15, int(_is_drum_bank(status & 15, value, xg)))
+        for track in tracks
+        for tick, status, number, value in track.channel
+        if status & 0xF0 == CONTROL and number == BANK_SELECT and status & 15 not in gs_channels
+    ]
+    tuning = [
+        (tick, channel, value - NO_TUNING)
+        for track in tracks
+        for tick, channel, value in _registered(track, COARSE_TUNING)
+        if abs(value - NO_TUNING) <= 24  # the range that General MIDI modules obey
+    ]
     return Setting(parts), Setting(tuning)
+
+
+def mpe_zones(track: Messages) -> dict[int, int]:
+    """The master channel of each channel in an MPE zone that this chunk sets up."""
+    masters = {}
+    for _, master, members in _registered(track, MPE_CONFIGURATION):
+        if master in (LOWER_MASTER, UPPER_MASTER) and 0 < members < 16:
+            masters |= {abs(master - step): master for step in range(members + 1)}
+    return masters
+
+
+def _registered(track: Messages, parameter: int) -> Iterator[tuple[int, int, int]]:
+    """The tick, channel and value of each setting of a registered parameter."""
+    selected: dict[tuple[int, int], int] = {}
+    for tick, status, number, value in [message for message in track.channel if message[1] & 0xF0 == CONTROL]:
+        channel = status & 15
+        if number in (RPN_LOW, RPN_HIGH):
+            selected[channel, number] = value
+        elif number in (NRPN_LOW, NRPN_HIGH):
+            selected.pop((channel, RPN_LOW), None)
+        elif number == DATA_ENTRY:
+            if (selected.get((channel, RPN_HIGH)), selected.get((channel, RPN_LOW))) == (0, parameter):
+                yield tick, channel, value

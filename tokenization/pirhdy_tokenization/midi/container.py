@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from pirhdy_tokenization.errors import MAX_FILE_BYTES, MAX_TRACKS, NotMidiError, check_limit
 
+from .text import mend_text_lengths
+
 HEADER = b"MThd\0\0\0\x06"
 HEADER_BYTES = 14
 TRACK = b"MTrk"
@@ -43,12 +45,15 @@ def open_container(data: bytes, source: str) -> Container:
 
     chunks: list[bytes] = []
     warnings: list[str] = []
-    at = _next_track(data, at + HEADER_BYTES)
-    while at >= 0 and (len(chunks) < declared or not declared):
+    end = at + HEADER_BYTES
+    at = _next_track(data, end)
+    while at >= 0 and (len(chunks) < declared or not declared or (at == end and _is_whole(data, at))):
+        if not data.startswith(TRACK, at):
+            warnings.append("a damaged track tag was corrected")
         begin = at + CHUNK_HEADER_BYTES
         end = begin + int.from_bytes(data[at + len(TRACK) : begin])
         swallowed = data.find(END_OF_TRACK + TRACK, begin, end)
-        closed = end <= len(data) and data.endswith(END_OF_TRACK, begin, end)
+        closed = _is_whole(data, at)
         if swallowed >= 0 or not (closed or end == len(data) or data.startswith(TRACK, end)):
             following = data.find(TRACK, begin)
             if following < 0 and end > len(data) and not data.endswith(END_OF_TRACK):
@@ -58,7 +63,9 @@ def open_container(data: bytes, source: str) -> Container:
             else:
                 following = end
             end = following if following >= 0 else len(data)
-        chunks.append(data[begin:end])
+        chunks.append(mend_text_lengths(data[begin:end]))
+        if chunks[-1] != data[begin:end]:
+            warnings.append("the length of a name was corrected")
         check_limit(source, len(chunks), MAX_TRACKS, "tracks")
         at = _next_track(data, end)
     if not chunks:
@@ -68,11 +75,22 @@ def open_container(data: bytes, source: str) -> Container:
     return Container(file_format, division, chunks, tuple(dict.fromkeys(warnings)))
 
 
+def _is_whole(data: bytes, at: int) -> bool:
+    """Whether the length of the chunk that starts there leads to an end-of-track."""
+    begin = at + CHUNK_HEADER_BYTES
+    end = begin + int.from_bytes(data[at + len(TRACK) : begin])
+    return end <= len(data) and data.endswith(END_OF_TRACK, begin, end)
+
+
 def _next_track(data: bytes, at: int) -> int:
     """The standard allows chunks of unknown kinds: their content must not be taken for a track."""
-    while data[at : at + 4].isalpha() and not data.startswith(TRACK, at):
-        end = at + CHUNK_HEADER_BYTES + int.from_bytes(data[at + 4 : at + CHUNK_HEADER_BYTES])
-        if end > len(data):
+    while not data.startswith(TRACK, at):
+        tag = data[at : at + len(TRACK)]
+        alike = sum(own == right for own, right in zip(tag.lower(), TRACK.lower(), strict=False))
+        if (alike >= 3 or not tag.isalnum()) and _is_whole(data, at):
+            return at
+        end = at + CHUNK_HEADER_BYTES + int.from_bytes(data[at + len(TRACK) : at + CHUNK_HEADER_BYTES])
+        if not tag.isalpha() or end > len(data):
             break
         at = end
     return data.find(TRACK, at)
@@ -83,16 +101,3 @@ def write_container(division: int, chunks: list[bytes]) -> bytes:
     for chunk in chunks:
         parts += [TRACK, len(chunk).to_bytes(4), chunk]
     return b"".join(parts)
-
-
-def decode_text(raw: bytes) -> str:
-    """MIDI declares no encoding: try UTF-8, then Shift-JIS, then Latin-1.
-
-    Much Latin-1 is also valid Shift-JIS, so that needs a byte which Latin-1 text does not use.
-    """
-    for encoding in ("utf-8", "cp932") if any(0x81 <= byte <= 0x9F for byte in raw) else ("utf-8",):
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return raw.decode("latin-1")

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import symusic
 
+from .container import open_container, write_container
 from .performance import Notes, TimeSignature
+from .routing import PORT_EVENT
 
 TICKS_PER_QUARTER = 480
 MAX_TICK = 2**31 - 1
+PITCHED_CHANNELS = 15
 
 
 @dataclass(frozen=True)
@@ -48,3 +51,17 @@ def write_score(
         )
         score.tracks.append(written)
     return score
+
+
+def dump_score(score: symusic.Score) -> bytes:
+    """A MIDI file in which no two pitched tracks share a channel: each fifteen get a port of their own."""
+    data = bytes(score.dumps_midi())
+    if len(score.tracks) <= PITCHED_CHANNELS:
+        return data
+    container = open_container(data, "<Score>")
+    without_notes = len(container.chunks) - len(score.tracks)
+    ports = [max(number - without_notes, 0) // PITCHED_CHANNELS for number in range(len(container.chunks))]
+    chunks = [
+        PORT_EVENT + bytes([port & 127]) + chunk for port, chunk in zip(ports, container.chunks, strict=True)
+    ]
+    return write_container(container.division, chunks)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, SYSTEM = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xF0
+NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, PITCH_BEND, SYSTEM = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0, 0xF0
 SYSEX, SYSEX_ESCAPE, META = 0xF0, 0xF7, 0xFF
 TRACK_NAME, LYRIC, END_OF_TRACK, TEMPO, TIME_SIGNATURE, KEY_SIGNATURE = 0x03, 0x05, 0x2F, 0x51, 0x58, 0x59
 STRAY_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
@@ -76,11 +76,11 @@ def _walk(chunk: bytes, ticks_per_quarter: int) -> Messages:
             delta = chunk[at]
             at += 1
             if delta > 127 and chunk.startswith(NEGATIVE_DELTA, at - 1) and chunk[at + 3] < 128:
-                delta = max(_read_quantity(chunk, at)[0] - MAX_DELTA - 1, -tick)
+                delta = max(read_quantity(chunk, at)[0] - MAX_DELTA - 1, -tick)
                 at += 4
                 repairs["a negative time step was followed"] = None
             elif delta > 127:
-                delta, at = _read_quantity(chunk, at - 1)
+                delta, at = read_quantity(chunk, at - 1)
                 if delta > MAX_DELTA or (found.faulty and delta > ABSURD_GAP_QUARTERS * ticks_per_quarter):
                     break
                 if doubt and delta > SUSPECT_GAP_QUARTERS * ticks_per_quarter:
@@ -94,7 +94,7 @@ def _walk(chunk: bytes, ticks_per_quarter: int) -> Messages:
                     if kind == END_OF_TRACK and (not doubt or len(chunk) - at < 8):
                         found.end = tick
                         return found
-                    size, at = _read_quantity(chunk, at + (status == META))
+                    size, at = read_quantity(chunk, at + (status == META))
                     if at + size > len(chunk):
                         raise IndexError
                     found.meta.append((tick, kind, chunk[at : at + size]))
@@ -145,7 +145,7 @@ def _walk(chunk: bytes, ticks_per_quarter: int) -> Messages:
     return found
 
 
-def _read_quantity(chunk: bytes, at: int) -> tuple[int, int]:
+def read_quantity(chunk: bytes, at: int) -> tuple[int, int]:
     """A variable-length quantity and the position after it; over MAX_DELTA if it is too long."""
     value = 0
     for position in range(at, at + 4):

@@ -1,7 +1,7 @@
 """What a MIDI file plays, in its own ticks: the result of reading, whichever reader did it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -47,6 +47,8 @@ class Performance:
     """Tracks are numbered as in `symusic.Score.tracks`: by chunk, then channel, then program.
 
     `released` says of each pitched note whether the file ends it. A drum that it does not has a negative end.
+    `keyswitches` says of each whether it is one, and `parts` gives for each track the one that stands for
+    its part. `interpret` fills in these three.
     """
 
     notes: Notes
@@ -58,5 +60,18 @@ class Performance:
     tempo_ticks: Ints
     tempo_microseconds: Ints
     pedals: Pedals
-    released: Bools
     warnings: tuple[str, ...] = ()
+    released: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    keyswitches: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    parts: list[int] = field(default_factory=list)
+
+    def by_part(self) -> Self:
+        """Without keyswitches, and with all pitched notes of a part in the track that stands for it."""
+        sounding = ~self.keyswitches
+        notes = self.notes if sounding.all() else self.notes[sounding]
+        return replace(
+            self,
+            notes=replace(notes, track=np.array(self.parts, dtype=np.int64)[notes.track]),
+            released=self.released[sounding],
+            keyswitches=self.keyswitches[sounding],
+        )

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import symusic
@@ -14,26 +15,31 @@ from .container import (
     SEQUENTIAL_FORMAT,
     SMPTE_FLAG,
     Container,
-    decode_text,
     open_container,
     write_container,
 )
-from .messages import DRUM_CHANNEL, NOTE_OFF, NOTE_ON
+from .interpret import interpret
+from .messages import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, PITCH_BEND, PROGRAM, read_messages
 from .performance import Notes, Pedals, Performance, TimeSignature
-from .releases import UNRELEASED, close_unreleased
+from .releases import UNRELEASED
 from .repair import IMPOSSIBLE_KEY, read_leniently
+from .routing import NO_LANE, Lane, Routing
 
 # symusic drops a note that is never released, and says nothing if it stops early in a track.
-# So every track gets a coda: a marker, a long wait, and a release for every pitch.
+# So every track gets a coda: a marker, a long wait, and a release for every pitch. symusic also forgets
+# a track's chunk and channel, so the coda sends them as a pitch bend and a controller to each program.
 _MARKER_TEXT = "pirhdy:end"
 _MARKER = b"\xff\x06" + bytes([len(_MARKER_TEXT)]) + _MARKER_TEXT.encode()
 _WAIT_TICKS, _WAIT = 2**28 - 1, b"\xff\xff\xff\x7f\xff\x01\x00"
 _ALL_PITCHES = bytes(range(128))
-_PITCHED_CHANNELS = [channel for channel in range(16) if channel != DRUM_CHANNEL]
+_TAG_CONTROLLER, _NO_BEND = 102, 8192
+_PROGRAM_CHANGES = [re.compile(rb"%c([\x00-\x7f])" % (PROGRAM | channel)) for channel in range(16)]
 
 # symusic loses its place when running status continues after a system-exclusive message.
 _DATA_AFTER_SYSEX = re.compile(rb"\xf0[\x00-\x7f]+\xf7[\x80-\xff]{0,3}[\x00-\x7f]{2}")
-_TRACK_NAME = re.compile(rb"\xff\x03([\x01-\x7f])")
+# It reads past the end of a short tempo or time signature, and wraps a huge denominator around.
+_BAD_META = re.compile(rb"\xff(?:\x51[\x00-\x02]|\x58(?:[\x00\x01]|\x04.[\x07-\xff]))", re.DOTALL)
+_NOT_UTF8 = re.compile("[\ufffd\x00-\x1f]")
 
 
 def read_bytes(data: bytes, source: str) -> Performance:
@@ -49,7 +55,8 @@ def read_score(score: symusic.Score, source: str) -> Performance:
     performance = _from_score(score, source)
     if len(performance.notes) and min(performance.notes.start.min(), performance.notes.pitch.min()) < 0:
         raise MidiError(source, "a note has a negative time or pitch")
-    return performance
+    notes = replace(performance.notes, end=np.maximum(performance.notes.end, performance.notes.start))
+    return interpret(replace(performance, notes=notes), None, source)
 
 
 def _read_natively(container: Container, data: bytes, source: str) -> Performance | None:
@@ -59,13 +66,14 @@ def _read_natively(container: Container, data: bytes, source: str) -> Performanc
         or container.division & SMPTE_FLAG
         or not all(chunk.endswith(END_OF_TRACK) for chunk in container.chunks)
         or _DATA_AFTER_SYSEX.search(data)
+        or _BAD_META.search(data)
         or may_change_notes(data)
     ):
         return None
-    performance = _parse_with_coda(container, _ALL_PITCHES, source)
-    if performance is None:
+    parsed = _parse_with_coda(container, _ALL_PITCHES, source)
+    if parsed is None:
         return None
-    notes = performance.notes
+    notes = parsed[0].notes
     stuck = notes.pitch[notes.end == UNRELEASED].astype(np.uint8).tobytes()
     # One release ends one note: repeat those of the stuck pitches until some are left over.
     repeats = 1
@@ -73,17 +81,18 @@ def _read_natively(container: Container, data: bytes, source: str) -> Performanc
         repeats *= 16
         pitches = bytes(set(stuck)) * repeats
         too_long = len(pitches) * len(container.chunks) > MAX_NOTES // 16
-        if too_long or (performance := _parse_with_coda(container, pitches, source)) is None:
+        if too_long or (parsed := _parse_with_coda(container, pitches, source)) is None:
             return None
-        notes = performance.notes
-    notes, released, warnings = close_unreleased(notes, container.division)
-    return replace(
-        performance,
-        notes=notes,
-        released=released,
-        names=_restore_names(performance.names, data),
-        warnings=(*container.warnings, *performance.warnings, *warnings),
-    )
+        notes = parsed[0].notes
+    performance, lanes = parsed
+    walk = cache(lambda chunk: read_messages(container.chunks[chunk], container.division))
+    routing = Routing(container.chunks, lanes, walk)
+    names = [  # symusic turns whatever is not UTF-8 into U+FFFD
+        routing.name(track) if lanes[track] != NO_LANE and _NOT_UTF8.search(name.rstrip("\0")) else name
+        for track, name in enumerate(performance.names)
+    ]
+    warnings = (*container.warnings, *performance.warnings)
+    return interpret(replace(performance, names=names, warnings=warnings), routing, source)
 
 
 def _most_stuck_on_one_pitch(notes: Notes) -> int:
@@ -91,15 +100,19 @@ def _most_stuck_on_one_pitch(notes: Notes) -> int:
     return int(np.unique(lanes, return_counts=True)[1].max())
 
 
-def _parse_with_coda(container: Container, pitches: bytes, source: str) -> Performance | None:
+def _parse_with_coda(
+    container: Container, pitches: bytes, source: str
+) -> tuple[Performance, list[Lane]] | None:
     releases = np.zeros((len(pitches), 3), dtype=np.uint8)
     releases[:, 1] = np.frombuffer(pitches, dtype=np.uint8)
     running = releases.tobytes()[1:]
     chunks = []
-    for chunk in container.chunks:
+    for number, chunk in enumerate(container.chunks):
         if chunk.endswith(END_OF_TRACK + b"\0" + END_OF_TRACK):  # one file in a hundred ends a track twice
             chunk = chunk[: -len(END_OF_TRACK) - 1]
-        coda = [b"\0%c%b" % (NOTE_OFF | c, running) for c in _PITCHED_CHANNELS if NOTE_ON | c in chunk]
+        channels = [channel for channel in range(16) if NOTE_ON | channel in chunk]
+        coda = [b"\0%c%b" % (NOTE_OFF | channel, running) for channel in channels if channel != DRUM_CHANNEL]
+        coda += [_tags(chunk, number, channel) for channel in channels]
         chunks.append(b"".join([chunk[: -len(END_OF_TRACK)], _MARKER, _WAIT, *coda, b"\0", END_OF_TRACK]))
     try:
         score = symusic.Score.from_midi(write_container(container.division, chunks))
@@ -113,7 +126,30 @@ def _parse_with_coda(container: Container, pitches: bytes, source: str) -> Perfo
     if len(notes) and not 0 <= notes.start.min() <= notes.start.max() <= max(ends):  # 32-bit overflow
         return None
     notes.end[notes.end >= _WAIT_TICKS] = UNRELEASED
-    return performance
+    lanes = _lanes(score)
+    return None if lanes is None else (performance, lanes)
+
+
+def _tags(chunk: bytes, number: int, channel: int) -> bytes:
+    """symusic hands these to the track of each program that has notes, and drops the others."""
+    tag = bytes(
+        [0, CONTROL | channel, _TAG_CONTROLLER, channel, 0, PITCH_BEND | channel, number & 127, number >> 7]
+    )
+    programs = {b"\0", *_PROGRAM_CHANGES[channel].findall(chunk)}
+    return b"".join(bytes([0, PROGRAM | channel]) + program + tag for program in sorted(programs))
+
+
+def _lanes(score: symusic.Score) -> list[Lane] | None:
+    """None if a track with notes got no tag, as when its program was set under running status."""
+    lanes = []
+    for track in score.tracks:
+        if len(track.pitch_bends) and track.pitch_bends[-1].time >= _WAIT_TICKS:
+            lanes.append(Lane(track.pitch_bends[-1].value + _NO_BEND, track.controls[-1].value))
+        elif len(track.notes):
+            return None
+        else:  # lyrics alone
+            lanes.append(NO_LANE)
+    return lanes
 
 
 def _from_score(score: symusic.Score, source: str) -> Performance:
@@ -132,7 +168,6 @@ def _from_score(score: symusic.Score, source: str) -> Performance:
         tempo_ticks=tempos["time"],
         tempo_microseconds=tempos["mspq"],
         pedals=_pedals(tracks),
-        released=np.ones(len(notes), dtype=bool),
         warnings=(IMPOSSIBLE_KEY,) if impossible else (),
     )
 
@@ -161,20 +196,4 @@ def _name(track: symusic.Track) -> str:
     try:
         return str(track.name)
     except UnicodeDecodeError:
-        return ""
-
-
-def _restore_names(names: list[str], data: bytes) -> list[str]:
-    """symusic turns whatever is not UTF-8 into U+FFFD; look the original bytes up in the file."""
-    if not any("\ufffd" in name for name in names):
-        return names
-    raw = [data[match.end() : match.end() + match[1][0]] for match in _TRACK_NAME.finditer(data)]
-
-    def outline(name: str) -> str:
-        return re.sub("\ufffd+", "\ufffd", name)
-
-    originals: dict[str, set[str]] = {}
-    for name in raw:
-        originals.setdefault(outline(name.decode(errors="replace")), set()).add(decode_text(name))
-    choices = [originals.get(outline(name), set()) for name in names]
-    return [min(found) if len(found) == 1 else name for name, found in zip(names, choices, strict=True)]
+        return "\ufffd"

@@ -1,89 +1,132 @@
 """The forgiving reader, for files that symusic refuses or would misread. About 20 times slower."""
 
 from collections import defaultdict, deque
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import Ints
+from pirhdy_tokenization.arrays import Bools
 from pirhdy_tokenization.errors import MAX_NOTES, check_limit
 
 from . import messages as midi
-from .channel_state import drums_and_tuning
-from .container import SEQUENTIAL_FORMAT, SMPTE_FLAG, Container, decode_text
+from .channel_state import drums_and_tuning, mpe_zones
+from .container import SEQUENTIAL_FORMAT, SMPTE_FLAG, Container
+from .interpret import interpret
 from .performance import DEFAULT_MICROSECONDS_PER_QUARTER, Notes, Pedals, Performance, TimeSignature
-from .releases import UNRELEASED, close_unreleased
+from .releases import UNRELEASED
+from .routing import Lane, Routing, Zone, pair_pedal, ports_of
 
 SMPTE_TICKS_PER_QUARTER = 960
-SUSTAIN_PEDAL, PEDAL_DOWN = 64, 64  # the controller, and its lowest value that holds notes
 IMPOSSIBLE_KEY = "an impossible key signature was ignored"
+_LEAST_BYTES = {midi.TEMPO: 3, midi.TIME_SIGNATURE: 2}
+
+Meta = list[tuple[int, int, bytes]]
 
 
 def read_leniently(container: Container, source: str) -> Performance:
     smpte = bool(container.division & SMPTE_FLAG)
     resolution = SMPTE_TICKS_PER_QUARTER if smpte else container.division
-    tracks = [midi.read_messages(chunk, resolution) for chunk in container.chunks]
+    chunks = [midi.read_messages(chunk, resolution) for chunk in container.chunks]
     if container.format == SEQUENTIAL_FORMAT:
-        _play_in_turn(tracks)
-
-    rows: list[list[int]] = []
-    names: list[str] = []
-    programs, channels, presses = [], [], []
-    for track in tracks:
-        titles = [decode_text(data) for _, kind, data in track.meta if kind == midi.TRACK_NAME]
-        pedal = _pair_pedal(track)
-        for (channel, program), paired in sorted(_pair_notes(track).items()):
-            rows += [[*note, len(names)] for note in paired]
-            presses += [(down, up, len(names)) for down, up in pedal[channel]]
-            names.append(titles[-1] if titles else "")
-            programs.append(program)
-            channels.append(channel)
-        check_limit(source, len(rows), MAX_NOTES, "notes")
-    notes = Notes(*np.array(rows, dtype=np.int64).reshape(-1, 5).T)
-    pedals = Pedals.of(presses)
-
-    note_channels = np.array(channels, dtype=np.int64)[notes.track]
-    kits, tuning = drums_and_tuning(tracks)
-    is_drum = kits.at(notes.start, note_channels, note_channels == midi.DRUM_CHANNEL).astype(bool)
-    tuned = notes.pitch + tuning.at(notes.start, note_channels, np.zeros_like(notes.pitch))
-    notes = replace(notes, pitch=np.where(is_drum, notes.pitch, tuned.clip(0, 127)))
-
-    meta = sorted((event for track in tracks for event in track.meta), key=lambda event: event[0])
-    tempos = [(tick, int.from_bytes(data[:3])) for tick, kind, data in meta if kind == midi.TEMPO]
-    tempo_ticks, microseconds = np.array(tempos, dtype=np.int64).reshape(-1, 2).T
-    signatures = [
-        TimeSignature(tick, data[0], 2 ** data[1])
-        for tick, kind, data in meta
-        if kind == midi.TIME_SIGNATURE and len(data) >= 2
-    ]
+        _play_in_turn(chunks)
     if smpte:
-        scale = _smpte_scale(container.division, microseconds)
+        _turn_into_beats(chunks, container.division)
 
-        def rescale(ticks: Ints) -> Ints:
-            return np.where(ticks == UNRELEASED, ticks, np.rint(ticks * scale).astype(np.int64))
+    ports = ports_of(container.chunks)
+    rows: list[list[int]] = []
+    lanes: list[Lane] = []
+    programs, presses = [], []
+    for number, (chunk, zones) in enumerate(zip(chunks, _zones(chunks, ports), strict=True)):
+        pedal = pair_pedal(chunk)
+        chosen = {
+            status & 15: first for _, status, first, _ in chunk.channel if status & 0xF0 == midi.PROGRAM
+        }
+        for (channel, program), paired in sorted(_pair_notes(chunk).items()):
+            zone = zones.get(channel)
+            master = zone.master if zone else channel  # it sets the program and the pedal for its whole zone
+            rows += [[*note, len(lanes)] for note in paired]
+            presses += [(down, up, len(lanes)) for down, up in pedal[channel] or pedal[master]]
+            programs.append(program if channel in chosen else chosen.get(master, 0))
+            lanes.append(Lane(number, channel, zone))
+        check_limit(source, len(rows), MAX_NOTES, "notes")
+    routing = Routing(container.chunks, lanes, chunks.__getitem__)
+    notes, is_drum = _as_sounding(Notes(*np.array(rows, dtype=np.int64).reshape(-1, 5).T), chunks, routing)
 
-        notes = replace(notes, start=rescale(notes.start), end=rescale(notes.end))
-        pedals = replace(pedals, down=rescale(pedals.down), up=rescale(pedals.up))
-        signatures = [replace(signature, time=round(signature.time * scale)) for signature in signatures]
-        tempo_ticks[:] = rescale(tempo_ticks)
-
-    pitched, released, warnings = close_unreleased(notes[~is_drum], resolution)
-    repairs = [repair for track in tracks for repair in track.repairs]
-    if any(kind == midi.KEY_SIGNATURE and not _possible_key(data) for _, kind, data in meta):
-        repairs.append(IMPOSSIBLE_KEY)
-    return Performance(
-        notes=pitched,
+    meta = _meta(chunks)
+    tempo_ticks, microseconds = np.array(_tempos(meta), dtype=np.int64).reshape(-1, 2).T
+    repairs = [repair for chunk in chunks for repair in chunk.repairs]
+    performance = Performance(
+        notes=notes[~is_drum],
         drums=notes[is_drum],
-        names=names,
+        names=[routing.name(track) for track in range(len(lanes))],
         programs=programs,
         ticks_per_quarter=resolution,
-        time_signatures=signatures,
+        time_signatures=[
+            TimeSignature(tick, data[0], 2 ** data[1])
+            for tick, kind, data in meta
+            if kind == midi.TIME_SIGNATURE and len(data) >= _LEAST_BYTES[kind]
+        ],
         tempo_ticks=tempo_ticks,
         tempo_microseconds=microseconds,
-        pedals=pedals,
-        released=released,
-        warnings=tuple(dict.fromkeys([*container.warnings, *repairs, *warnings])),
+        pedals=Pedals.of(presses),
+        warnings=tuple(dict.fromkeys([*container.warnings, *repairs, *_ignored(meta)])),
     )
+    return interpret(performance, routing, source)
+
+
+def _meta(chunks: list[midi.Messages]) -> Meta:
+    return sorted((event for chunk in chunks for event in chunk.meta), key=lambda event: event[0])
+
+
+def _tempos(meta: Meta) -> list[tuple[int, int]]:
+    """The tick and the microseconds to a quarter note."""
+    return [
+        (tick, int.from_bytes(data[:3]))
+        for tick, kind, data in meta
+        if kind == midi.TEMPO and len(data) >= _LEAST_BYTES[kind]
+    ]
+
+
+def _ignored(meta: Meta) -> Iterator[str]:
+    for _, kind, data in meta:
+        if kind == midi.KEY_SIGNATURE and not _possible_key(data):
+            yield IMPOSSIBLE_KEY
+        elif len(data) < _LEAST_BYTES.get(kind, 0):
+            yield f"a {'tempo' if kind == midi.TEMPO else 'time signature'} that is too short was ignored"
+
+
+def _zones(chunks: list[midi.Messages], ports: list[int]) -> list[dict[int, Zone]]:
+    """For each chunk, the MPE zone of each channel that has one.
+
+    A zone that is set up among notes is that chunk's alone, since DAWs export each track by itself.
+    One that is set up apart from any notes holds for its port.
+    """
+    own = [
+        {channel: Zone(number, master) for channel, master in mpe_zones(chunk).items()}
+        for number, chunk in enumerate(chunks)
+    ]
+    shared = {
+        port: zones
+        for port, zones, chunk in zip(ports, own, chunks, strict=True)
+        if zones and not _pair_notes(chunk)
+    }
+    return [zones or shared.get(port, {}) for zones, port in zip(own, ports, strict=True)]
+
+
+def _as_sounding(notes: Notes, chunks: list[midi.Messages], routing: Routing) -> tuple[Notes, Bools]:
+    """The notes under their channel's tuning, and which of them a drum kit plays."""
+    facts = [(routing.ports[lane.chunk], lane.channel, lane.zone is None) for lane in routing.lanes]
+    ports, channels, outside_zones = np.array(facts, dtype=np.int64).reshape(-1, 3)[notes.track].T
+    pitch, is_drum = notes.pitch.copy(), np.zeros(len(notes), dtype=bool)
+    for port in np.unique(ports):
+        on_port = [chunk for chunk, own in zip(chunks, routing.ports, strict=True) if own == port]
+        kits, tuning = drums_and_tuning(on_port)
+        rows = ports == port
+        start, channel = notes.start[rows], channels[rows]
+        is_drum[rows] = kits.at(start, channel, channel == midi.DRUM_CHANNEL) & outside_zones[rows]
+        pitch[rows] += tuning.at(start, channel, np.zeros_like(start))
+    return replace(notes, pitch=np.where(is_drum, notes.pitch, pitch.clip(0, 127))), is_drum
 
 
 def _pair_notes(track: midi.Messages) -> dict[tuple[int, int], list[list[int]]]:
@@ -110,19 +153,6 @@ def _pair_notes(track: midi.Messages) -> dict[tuple[int, int], list[list[int]]]:
     return notes
 
 
-def _pair_pedal(track: midi.Messages) -> dict[int, list[tuple[int, int]]]:
-    """The ticks at which the sustain pedal goes down and up, by channel."""
-    presses: dict[int, list[tuple[int, int]]] = defaultdict(list)
-    down: dict[int, int] = {}
-    for tick, status, controller, value in track.channel:
-        if status & 0xF0 == midi.CONTROL and controller == SUSTAIN_PEDAL:
-            if value >= PEDAL_DOWN:
-                down.setdefault(status & 15, tick)
-            elif status & 15 in down:
-                presses[status & 15].append((down.pop(status & 15), tick))
-    return presses
-
-
 def _play_in_turn(tracks: list[midi.Messages]) -> None:
     """In a type 2 file, each track starts where the one before it ends."""
     offset = 0
@@ -132,12 +162,15 @@ def _play_in_turn(tracks: list[midi.Messages]) -> None:
         offset += track.end
 
 
-def _smpte_scale(division: int, microseconds: Ints) -> float:
+def _turn_into_beats(chunks: list[midi.Messages], division: int) -> None:
     """SMPTE ticks count seconds; the file's first tempo, or 120 beats a minute, turns them into beats."""
     frames = 256 - (division >> 8)
     ticks_per_second = (29.97 if frames == 29 else frames) * (division & 0xFF)
-    quarter = next((int(value) for value in microseconds if value), DEFAULT_MICROSECONDS_PER_QUARTER)
-    return SMPTE_TICKS_PER_QUARTER * 1e6 / (ticks_per_second * quarter)
+    quarter = next((value for _, value in _tempos(_meta(chunks)) if value), DEFAULT_MICROSECONDS_PER_QUARTER)
+    scale = SMPTE_TICKS_PER_QUARTER * 1e6 / (ticks_per_second * quarter)
+    for chunk in chunks:
+        chunk.channel = [(round(tick * scale), status, a, b) for tick, status, a, b in chunk.channel]
+        chunk.meta = [(round(tick * scale), kind, data) for tick, kind, data in chunk.meta]
 
 
 def _possible_key(data: bytes) -> bool:

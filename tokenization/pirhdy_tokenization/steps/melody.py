@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pirhdy_tokenization.arrays import Bools, Floats
 from pirhdy_tokenization.errors import MidiError
+from pirhdy_tokenization.midi.performance import Performance
 
 from .metre import Bars
 from .tracks import Tracks, track_features
@@ -20,12 +21,13 @@ PAPER_MIN_SOUNDING = 0.5
 
 _MELODY_WORD = re.compile(
     r"(?<![a-z])(?:lead|main)?(?:melod(?:y|ie|ia|i)|mel|vocals?|voc|vox|voice|canto|chant|gesang|zang"
-    r"|voz|voce|voix|singer)(?![a-z])|メロディ|ボーカル|ヴォーカル|旋律|主唱"
+    r"|voz|voce|voix|singer)(?![a-z])|メロディ|ボーカル|ヴォーカル|旋律|主唱|人[声聲]|멜로디|선율|보컬"
 )
 # Second voices, and General MIDI patch names such as "Voice Oohs" and "Lead 6 (voice)".
 _OTHER_WORD = re.compile(
     r"back|bkg|\bbg|harm|counter|contr[aeo]|echo|delay|d(?:ou)?bl|o+h|a+h|syn|space|solo ?vox|choir"
     r"|chor[eo]|coro|pad|2nd|second|intro|extra|gro?u?p|\bacc|\bsub|lead ?6|(?<!\d)[2-9]\W*$|\bii|サブ|副"
+    r"|和[声聲]|伴唱|코러스|서브"
 )
 # A track with chords is a two-handed part: these say which top notes belong to the left hand.
 CHORDAL_NOTES_PER_ONSET, NEIGHBOURS, COVERED_SEMITONES, LOW_SEMITONES = 1.1, 4, 5, 12
@@ -63,23 +65,24 @@ def melody_scores(
 def find_melody(
     tracks: Tracks,
     bars: Bars,
-    names: list[str],
-    programs: list[int],
+    performance: Performance,
     rule: str | int,
     weights: dict[str, Floats],
     source: str,
 ) -> int:
     """The melody's place in `tracks`. Where a name fits several tracks, the finder picks among them."""
+    names, programs = performance.names, performance.programs
     if rule == HIGHEST:
         eligible = tracks.sounding() >= PAPER_MIN_SOUNDING
         return int(np.flatnonzero(eligible | ~eligible.any())[0])  # tracks stand by falling mean pitch
     if rule == AUTO:
-        eligible = np.array([is_melody_name(names[index]) for index in tracks.index])
-        eligible |= ~eligible.any()
+        chosen = [is_melody_name(name) for name in names]
     elif isinstance(rule, str):
-        eligible = np.array([_fold(names[index]) == _fold(rule) for index in tracks.index])
+        chosen = [_fold(name) == _fold(rule) for name in names]
     else:
-        eligible = tracks.index == rule
+        chosen = [track == rule for track in range(len(names))]
+    eligible = np.isin(tracks.index, np.array(performance.parts)[chosen])  # any of its tracks names a part
+    eligible |= rule == AUTO and not eligible.any()
     if not eligible.any():
         listed = ", ".join(f"{index} {names[index]!r}" for index in sorted(tracks.index))
         raise MidiError(source, f"no pitched track {rule!r} to take the melody from; it has {listed}")

@@ -1,0 +1,186 @@
+"""Which tracks a musician would call one part.
+
+A reader makes a track of each chunk, channel and program. Exporters spread one part over many of those.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from .messages import DRUM_CHANNEL
+from .performance import Notes, Performance
+from .routing import Routing
+
+FRETTED_PROGRAMS = range(24, 40)
+MIN_PITCH_TRACKS, MIN_STRINGS, MIN_ROTATING_CHANNELS = 4, 4, 5
+MAX_OVERLAP = 0.1  # the share of notes that may start under another in what counts as one line
+MIN_HANDOVERS, MIN_HANDOVER_SHARE, MAX_HANDOVER_LEAP = 4, 0.5, 5
+_LANE_WORDS = re.compile(r"\d+|\W|_|bends?|string(?!s)|channel|\bch(?![a-z])")
+
+Key = TypeVar("Key", bound=Hashable)
+Tracks = dict[int, Notes]
+
+
+def split_by_track(notes: Notes) -> Tracks:
+    ordered = notes[np.lexsort([notes.start, notes.track])]
+    numbers, first = np.unique(ordered.track, return_index=True)
+    bounds = pairwise([*first.tolist(), len(ordered)])
+    return {track: ordered[start:end] for track, (start, end) in zip(numbers.tolist(), bounds, strict=True)}
+
+
+def find_parts(performance: Performance, routing: Routing | None) -> list[int]:
+    """For each track, the track that stands for its part: the one with most notes.
+
+    A `symusic.Score` has no `routing`, so there the notes and names alone decide.
+    """
+    parts = list(range(len(performance.names)))
+    counts = np.bincount(performance.notes.track, minlength=len(parts))
+    pitched = np.flatnonzero(counts).tolist()
+    groups = list(_routed_together(pitched, performance, routing)) if routing else []
+    programs = [performance.programs[track] for track in pitched]
+    if routing is None or len(set(programs)) < len(programs):
+        tracks = split_by_track(performance.notes)
+        groups += _played_together(tracks, performance)
+        groups += _one_for_each_pitch(tracks, performance, routing)
+        groups += [] if routing else _changing_program(tracks, performance)
+    for group in groups:
+        joined = {parts[track] for track in group}
+        leader = min(joined, key=lambda track: (-counts[track], track))
+        parts = [leader if part in joined else part for part in parts]
+    return parts
+
+
+def _grouped(keyed: Iterable[tuple[Key, int]], least: int = 2) -> list[list[int]]:
+    groups = defaultdict(list)
+    for key, track in keyed:
+        groups[key].append(track)
+    return [group for group in groups.values() if len(group) >= least]
+
+
+def _routed_together(pitched: list[int], performance: Performance, routing: Routing) -> Iterator[list[int]]:
+    """One channel of one chunk; an MPE zone; and a chunk whose channels all play the same programs."""
+    lanes = routing.lanes
+    yield from _grouped((lanes[track], track) for track in pitched)
+    yield from _grouped((lanes[track].zone, track) for track in pitched if lanes[track].zone is not None)
+    if len(routing.chunks) == 1:
+        return
+    with_drums = {lanes[track].chunk for track in np.unique(performance.drums.track).tolist()}
+    for group in _grouped((lanes[track].chunk, track) for track in pitched):
+        channels = _grouped(((lanes[track].channel, track) for track in group), least=1)
+        programs = {frozenset(performance.programs[track] for track in channel) for channel in channels}
+        if len(programs) == 1 and lanes[group[0]].chunk not in with_drums:
+            yield group
+
+
+def _played_together(tracks: Tracks, performance: Performance) -> Iterator[list[int]]:
+    """Tracks of one program and one name whose notes show that one player made them."""
+    names, programs, resolution = performance.names, performance.programs, performance.ticks_per_quarter
+    keyed = (((programs[track], _LANE_WORDS.sub("", names[track].lower())), track) for track in tracks)
+    for group in _grouped(keyed):
+        lanes = [tracks[track] for track in group]
+        is_guitar = programs[group[0]] in FRETTED_PROGRAMS and _are_strings(lanes, resolution)
+        if is_guitar or _rotate(lanes, resolution) or (len(group) > 2 and _take_turns(lanes, resolution)):
+            yield group
+            continue
+        for first, second in pairwise(group):
+            if _take_turns([tracks[first], tracks[second]], resolution):
+                yield [first, second]
+
+
+def _overlap(notes: Notes, resolution: int) -> float:
+    """The share of notes, which are in order of onset, that start with or well inside an earlier one."""
+    slack = resolution / 8
+    under = notes.start[1:] < np.maximum.accumulate(notes.end)[:-1] - slack
+    return float((under | (np.diff(notes.start) < slack / 2)).sum() / len(notes))
+
+
+def _in_order(lanes: Sequence[Notes]) -> Notes:
+    notes = Notes.concatenate(lanes)
+    return notes[np.argsort(notes.start, kind="stable")]
+
+
+def _take_turns(lanes: Sequence[Notes], resolution: int) -> bool:
+    """One line that moves between channels from note to note, as when bent notes have their own."""
+    notes = _in_order(lanes)
+    lesser = len(notes) - max(map(len, lanes))
+    handover = (np.diff(notes.track) != 0) & (notes.start[1:] - notes.end[:-1] <= resolution)
+    if handover.sum() < max(MIN_HANDOVERS, MIN_HANDOVER_SHARE * lesser):
+        return False
+    own_overlap = sum(_overlap(lane, resolution) * len(lane) for lane in lanes)
+    if _overlap(notes, resolution) * len(notes) - own_overlap > MAX_OVERLAP * lesser:
+        return False
+    first, second = (np.bincount(lane.pitch & 127, minlength=128) for lane in lanes[:2])
+    is_echo = len(lanes) == 2 and np.abs(first - second).sum() < 0.1 * len(notes)
+    return not is_echo and bool(np.median(np.abs(np.diff(notes.pitch))[handover]) <= MAX_HANDOVER_LEAP)
+
+
+def _are_single_lines(lanes: Sequence[Notes], resolution: int) -> bool:
+    """Each plays a note at a time, and none doubles another."""
+    if any(_overlap(lane, resolution) > MAX_OVERLAP for lane in lanes):
+        return False
+    notes = Notes.concatenate(lanes)
+    return len(np.unique(notes.start * 128 + notes.pitch)) >= (1 - MAX_OVERLAP) * len(notes)
+
+
+def _are_strings(lanes: Sequence[Notes], resolution: int) -> bool:
+    """Single lines of at most two octaves, whose registers rise or fall in order."""
+    if len(lanes) < MIN_STRINGS or any(np.ptp(lane.pitch) > 24 for lane in lanes):
+        return False
+    steps = np.diff([lane.pitch.mean() for lane in lanes])
+    in_order = (steps > 1).all() or (steps < -1).all()
+    return bool(in_order and np.abs(steps).max() < 12 and _are_single_lines(lanes, resolution))
+
+
+def _rotate(lanes: Sequence[Notes], resolution: int) -> bool:
+    """Each note takes the next free channel, as in MPE. Unlike a choir's voices, all have one register."""
+    if len(lanes) < MIN_ROTATING_CHANNELS or not _are_single_lines(lanes, resolution):
+        return False
+    notes, sizes = _in_order(lanes), [len(lane) for lane in lanes]
+    return bool(
+        (np.diff(notes.track) != 0).mean() > 0.9
+        and max(sizes) <= 2 * min(sizes)
+        and np.std([lane.pitch.mean() for lane in lanes]) <= 0.7 * notes.pitch.std()
+    )
+
+
+def rotating_through_drums(performance: Performance) -> list[int]:
+    """Tracks on the drum channel that are only one stop of such a rotation, in a file that names no zone."""
+    programs = performance.programs
+    if len(programs) <= DRUM_CHANNEL - 1:
+        return []
+    found = []
+    for track in np.unique(performance.drums.track).tolist():
+        before = range(track - DRUM_CHANNEL + 1, track)  # channels 2 to 9
+        if before.start >= 0 and len({(programs[other], performance.names[other]) for other in before}) == 1:
+            notes = Notes.concatenate([performance.notes, performance.drums])
+            lanes = [_in_order([notes[notes.track == other]]) for other in (*before, track)]
+            if all(map(len, lanes)) and _rotate(lanes, performance.ticks_per_quarter):
+                found.append(track)
+    return found
+
+
+def _one_for_each_pitch(tracks: Tracks, performance: Performance, routing: Routing | None) -> list[list[int]]:
+    single = [track for track, notes in tracks.items() if notes.pitch.min() == notes.pitch.max()]
+    groups = []
+    for group in _grouped(((performance.programs[track], track) for track in single), MIN_PITCH_TRACKS):
+        if len({int(tracks[track].pitch[0]) for track in group}) == len(group):
+            groups.append(group)
+        elif routing:  # several instruments have the same program
+            groups += _grouped(((routing.lanes[track].channel, track) for track in group), MIN_PITCH_TRACKS)
+    return groups
+
+
+def _changing_program(tracks: Tracks, performance: Performance) -> Iterator[list[int]]:
+    """In a score: neighbours that alone have their name, differ in program, and never sound together."""
+    names, resolution = performance.names, performance.ticks_per_quarter
+    for group in _grouped((names[track], track) for track in tracks if names[track]):
+        programs = [performance.programs[track] for track in group]
+        if group[-1] - group[0] < len(group) and all(low < high for low, high in pairwise(programs)):
+            lanes = [tracks[track] for track in group]
+            own = sum(_overlap(lane, resolution) * len(lane) for lane in lanes)
+            if _overlap(_in_order(lanes), resolution) * sum(map(len, lanes)) - own < len(lanes):
+                yield group
