@@ -105,6 +105,8 @@ class Handler(BaseHTTPRequestHandler):
                 }
             )
         if verb == "commit":
+            if "create_pr" in query:
+                repo.branches["refs/pr/1"], revision = commit, "refs/pr/1"
             return self.commit(repo, name, revision, body)
         if verb == "resolve":
             return self.download(files.get(path), commit)
@@ -137,7 +139,14 @@ class Handler(BaseHTTPRequestHandler):
                 )
         commit = repo.branches[revision] = _sha(body + repo.branches[revision].encode())
         repo.commits[commit] = files
-        return self.reply({"commitOid": commit, "commitUrl": f"{self.server.url}/{name}/commit/{commit}"})
+        url = f"{self.server.url}/{name}"
+        return self.reply(
+            {
+                "commitOid": commit,
+                "commitUrl": f"{url}/commit/{commit}",
+                "pullRequestUrl": f"{url}/discussions/1",
+            }
+        )
 
     def download(self, data, commit):
         if data is None:

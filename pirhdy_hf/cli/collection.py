@@ -12,7 +12,6 @@ from pirhdy_hf.hub.loading import DUPLICATE_THRESHOLD
 from .common import (
     AsJson,
     Bar,
-    Collection,
     Device,
     IndexModel,
     Inputs,
@@ -85,7 +84,7 @@ def search(
 
 
 def dedupe(
-    inputs: Collection,
+    inputs: Inputs,
     threshold: Annotated[float, typer.Option(min=0, max=1, help="The least cosine.")] = DUPLICATE_THRESHOLD,
     model: IndexModel = None,
     device: Device = None,

@@ -20,8 +20,7 @@ if TYPE_CHECKING:
 FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
 _EXTRAS = {"matplotlib": "plot", "gensim": "eval"}
 
-Inputs = Annotated[list[Path], typer.Argument(help="MIDI files, folders, and tar or zip archives.")]
-Collection = Annotated[list[Path], typer.Argument(help="An index; or MIDI files, folders and archives.")]
+Inputs = Annotated[list[Path], typer.Argument(help="MIDI files, folders, tar or zip archives, and indexes.")]
 IndexModel = Annotated[
     str | None, typer.Option("--model", "-m", help=f"[default: the index's, or else {DEFAULT_CHECKPOINT}]")
 ]

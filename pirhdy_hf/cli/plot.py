@@ -8,7 +8,7 @@ import typer
 import pirhdy_hf
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 
-from .common import Collection, Device, IndexModel, Melody, Model, NumProc, Tally, melody_rule, new_app
+from .common import Device, IndexModel, Inputs, Melody, Model, NumProc, Tally, melody_rule, new_app
 
 app = new_app("Draw a song or a collection. Needs the [plot] extra.")
 File = Annotated[Path, typer.Argument(help="A MIDI file.")]
@@ -46,7 +46,7 @@ def similarity(
 
 @app.command("map")
 def collection(
-    inputs: Collection,
+    inputs: Inputs,
     output: Picture,
     model: IndexModel = None,
     device: Device = None,

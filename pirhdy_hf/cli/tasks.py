@@ -1,7 +1,7 @@
 """`pirhdy complete`, `accompany` and `demo`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,8 +15,8 @@ from pirhdy_hf.hub.loading import (
 from .common import (
     AsJson,
     Bar,
-    Collection,
     Device,
+    Inputs,
     Melody,
     Model,
     NumProc,
@@ -54,7 +54,7 @@ def _show(suggestions: "pirhdy_hf.Suggestions", output: Path | None, as_json: bo
 
 def complete(
     query: Query,
-    sources: Collection,
+    sources: Inputs,
     output: MidiOutput = None,
     bar: Bar = None,
     top: Top = 5,
@@ -91,7 +91,7 @@ def complete(
 
 def accompany(
     query: Query,
-    sources: Collection,
+    sources: Inputs,
     output: MidiOutput = None,
     bar: Bar = None,
     top: Top = 3,
@@ -139,7 +139,7 @@ def demo(
     """
     files = pirhdy_hf.demo_songs(output)
     embedder = pirhdy_hf.PiRhDyEmbedder.from_pretrained(model, device)
-    vectors = embedder.encode(list(files.values()), num_proc=0)
+    vectors: Any = embedder.encode(list(files.values()), num_proc=0)
     say("Cosines of song vectors. A rearranged piece has another key, tempo, form and backing.")
     table = zip(files, embedder.similarity(vectors, vectors).tolist(), strict=True)
     print_rows([{"piece": name, **dict(zip(files, row, strict=True))} for name, row in table], as_json)

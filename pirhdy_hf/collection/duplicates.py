@@ -23,7 +23,7 @@ def find_duplicates(
     """Group the songs that a chain of high cosines joins. Nothing is ever deleted.
 
     Args:
-        inputs: An index; or files, folders, and tar or zip archives.
+        inputs: Indexes, files, folders, and tar or zip archives.
         threshold: The least cosine. With "pirhdy-song", the default finds other transcriptions as well
             as copies, and 0.9 finds near-identical files.
         model: A shipped name, a folder or "org/repo"; by default the index's, or else "pirhdy-song".

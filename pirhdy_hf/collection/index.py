@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, overload
 
 import numpy as np
 
+from pirhdy_hf.data.index_storage import TABLES, IndexStorage
 from pirhdy_hf.data.vector_tables import PHRASE, SONG
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD
 from pirhdy_tokenization import MidiError, PiRhDyError, Song
@@ -20,7 +21,6 @@ from pirhdy_tokenization.sources.reports import FileReport, OnFile, Reporter, wa
 from .duplicates import find_duplicates
 from .results import DuplicateGroup, Hit, IndexUpdate
 from .searching import Search, open_search
-from .storage import TABLES, IndexStorage
 
 if TYPE_CHECKING:
     from pirhdy_hf.inference.embedder import PiRhDyEmbedder
@@ -93,7 +93,7 @@ class PiRhDyIndex:
         Only new and changed files are embedded, and those that are gone from `inputs` are dropped.
 
         Args:
-            inputs: Files, folders, and tar or zip archives.
+            inputs: Files, folders, other indexes, and tar or zip archives.
             folder: The index's folder.
             level: With "phrase", phrases can be searched too. By default the index's, or else "song".
             model: A shipped name, a folder or "org/repo"; by default the index's, or else "pirhdy-song".
@@ -136,8 +136,8 @@ class PiRhDyIndex:
 
     @property
     def paths(self) -> list[str]:
-        """The songs' files, as they were when they were indexed."""
-        return list(self._storage.contents())
+        """The songs' files. If the index has moved with them, they are named where they are now."""
+        return self._storage.paths()
 
     def __len__(self) -> int:
         return len(self.paths)
@@ -233,7 +233,9 @@ class PiRhDyIndex:
         if level not in self._searches:
             self._searches[level] = open_search(self._storage, level)
         best, scores = self._searches[level](unit(vector), top_k)
-        found = zip(self._storage.describe(level, best), scores.tolist(), strict=True)
+        rows = self._storage.describe(level, best)
+        self._storage.gone(row["path"] for row in rows)
+        found = zip(rows, scores.tolist(), strict=True)
         return [Hit(score=score, rank=rank, **row) for rank, (row, score) in enumerate(found, start=1)]
 
     def duplicates(self, threshold: float = DUPLICATE_THRESHOLD) -> list[DuplicateGroup]:

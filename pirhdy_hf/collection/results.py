@@ -8,7 +8,7 @@ class Hit:
     """One result of a search. The last four fields are None unless phrases were searched.
 
     Attributes:
-        path: The song's file, as it was when it was indexed.
+        path: The song's file. If it is gone, a warning says so.
         score: The cosine with the query, at most 1.
         rank: The hit's place among those for the same query, from 1.
         query_bar: The first bar of the query's phrase that this hit answers.
@@ -60,7 +60,7 @@ class IndexUpdate:
         added: New files, which were embedded.
         changed: Files with new content, which were embedded again.
         unchanged: Files that the index had already.
-        removed: Files that are gone from the inputs given, and were dropped.
+        removed: Files that are gone from the inputs given or have moved, and were dropped.
         failed: Files that could not be read.
 
     Example:

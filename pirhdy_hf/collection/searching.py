@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from pirhdy_hf.data.index_storage import TABLES, IndexStorage
 from pirhdy_hf.data.naming import stable_hash
 from pirhdy_hf.hub.files import atomic_file
 from pirhdy_tokenization.arrays import Floats, Ints
 
 from .neighbours import nearest
-from .storage import TABLES, IndexStorage
 
 EXACT_BYTES = 2 * 2**30
 CELLS_PROBED, SAMPLES_PER_CELL = 32, 40

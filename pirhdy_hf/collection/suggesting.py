@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_hf.hub.files import check_midi_output, write_bytes
 from pirhdy_hf.hub.loading import DEFAULT_ACCOMPANIMENT_CHECKPOINT, DEFAULT_COMPLETION_CHECKPOINT
 from pirhdy_hf.inference.loading import load_head
@@ -124,6 +125,7 @@ class _Request:
         check_top_k(self.top_k)
         if self.output is not None:
             check_midi_output(Path(self.output), self.query)
+            check_not_an_input(self.output, self.sources)
         ranker, tokenizer = load_head(head, model, device), PiRhDyTokenizer.from_pretrained(model)
         song = tokenizer.parse(self.query, self.melody)
         queries = query_phrases(song, self.bar, name_of(self.query))

@@ -1,16 +1,19 @@
 """Bring an index up to date with a collection of files."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
+from pirhdy_hf.data.index_storage import SONG_SCHEMA, IndexStorage
+from pirhdy_hf.data.inputs import iter_inputs
+from pirhdy_hf.data.locations import is_there
 from pirhdy_hf.data.rows import list_array, song_row
 from pirhdy_hf.data.vector_tables import EMBEDDING, PHRASE, SONG, vector_array
 from pirhdy_hf.hub.files import CARD
@@ -21,13 +24,14 @@ from pirhdy_tokenization.arrays import unit
 from pirhdy_tokenization.features.song_inputs import PreparedSong
 from pirhdy_tokenization.sources.files import Source, display_name
 from pirhdy_tokenization.sources.reports import Reporter
-from pirhdy_tokenization.sources.walk import iter_sources
 
 from .results import IndexUpdate
 from .searching import refresh_approximate
-from .storage import SONG_SCHEMA, IndexStorage
 
-PART_SONGS = 512
+FIRST_PART_SONGS, PART_SONGS = 8, 512
+SAME_VECTOR = 0.9999
+
+Item = TypeVar("Item")
 
 
 @contextmanager
@@ -59,46 +63,49 @@ def update(
     reporter: Reporter,
     num_proc: int | None,
 ) -> IndexUpdate:
-    """Embeds new and changed files only, and drops those that are gone from the inputs given.
+    """Embeds new and changed files only, and drops those that are gone from the inputs given or have moved.
 
-    Each part is committed as it fills, so an interrupted update keeps its work.
+    Parts are committed as they fill, so an interrupted update keeps its work.
     """
-    roots = [given.absolute() for given in inputs]
-    known = index.contents()
-    seen: set[str] = set()
+    roots = [Path(os.path.normpath(given.absolute())) for given in inputs]
+    known, outdated = index.contents(), index.outdated_parts()
+    # A file that an earlier reader read is embedded again, and counts as changed only if its vector is.
+    earlier = dict(zip(index.paths(), index.vectors(SONG), strict=True)) if outdated else {}
+    current = {path: md5 for path, (md5, part) in known.items() if part not in outdated}
+    seen: dict[str, str] = {}
     failed: set[str] = set()
     counts: Counter[str] = Counter()
 
     def unknown() -> Iterator[Source]:
-        for source in iter_sources(roots, exclude=[index.folder]):
-            (failed if isinstance(source.data, MidiError) else seen).add(source.path)
-            if known.get(source.path, ("",))[0] == source.md5():
+        for source in iter_inputs(roots, exclude=[index.folder]):
+            if isinstance(source.data, MidiError):
+                failed.add(source.path)
+            if current.get(source.path) == source.md5():
+                seen[source.path] = source.md5()
                 counts["unchanged"] += 1
             else:
-                seen.discard(source.path)
                 yield source
 
-    embedded = reporter.readable(encoder.embed_sources(unknown(), SONG, num_proc))
-    while songs := list(islice(embedded, PART_SONGS)):
-        paths = [source.path for source, _ in songs]
-        seen.update(paths)
-        replaced = [(path, known[path][1]) for path in paths if path in known]
-        counts.update(added=len(paths) - len(replaced), changed=len(replaced))
+    for songs in _parts(reporter.readable(encoder.embed_sources(unknown(), SONG, num_proc))):
+        for source, song in songs:
+            seen[source.path] = source.md5()
+            if source.path not in known:
+                counts["added"] += 1
+            else:
+                is_same = (
+                    known[source.path][0] == source.md5()
+                    and earlier[source.path] @ song.vectors > SAME_VECTOR
+                )
+                counts["unchanged" if is_same else "changed"] += 1
+        replaced = [(source.path, known[source.path][1]) for source, _ in songs if source.path in known]
         index.commit(_tables(songs, encoder, index.level), replaced)
         known = index.contents() if replaced else known
 
-    def under(path: str, folders: Iterable[str]) -> bool:
-        return any(Path(path).is_relative_to(folder) for folder in folders)
-
-    # What lies in a folder or archive that cannot be read just now is not gone.
-    gone = [
-        path
-        for path in known.keys() - seen
-        if under(path, map(display_name, roots)) and not under(path, failed)
-    ]
+    gone = _gone(known, seen, [display_name(root) for root in roots], failed)
     if gone:
         index.commit(None, [(path, known[path][1]) for path in gone])
     refresh_approximate(index)
+    index.gone(sorted(known.keys() - seen.keys() - set(gone)))
     return IndexUpdate(
         added=counts["added"],
         changed=counts["changed"],
@@ -106,6 +113,42 @@ def update(
         removed=len(gone),
         failed=reporter.failed,
     )
+
+
+def _parts(songs: Iterator[Item]) -> Iterator[list[Item]]:
+    """The first parts are small, so that a killed update loses at most half its work; Ctrl-C loses none."""
+    part: list[Item] = []
+    size = FIRST_PART_SONGS
+    try:
+        for song in songs:
+            part.append(song)
+            if len(part) >= size:
+                full, part, size = part, [], min(2 * size, PART_SONGS)
+                yield full
+    except KeyboardInterrupt:
+        if part:
+            yield part
+        raise
+    if part:
+        yield part
+
+
+def _gone(
+    known: dict[str, tuple[str, str]], seen: dict[str, str], roots: list[str], failed: set[str]
+) -> list[str]:
+    """What lies in a folder or archive that cannot be read just now is not gone."""
+
+    def under(path: str, folders: Iterable[str]) -> bool:
+        return any(Path(path).is_relative_to(folder) for folder in folders)
+
+    contents = set(seen.values())
+    return [
+        path
+        for path, (md5, _) in known.items()
+        if path not in seen
+        and not under(path, failed)
+        and (under(path, roots) or (md5 in contents and not is_there(path)))
+    ]
 
 
 def _tables(

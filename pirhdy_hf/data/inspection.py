@@ -8,8 +8,9 @@ from pirhdy_tokenization.midi.read import read_bytes
 from pirhdy_tokenization.parser import Parser
 from pirhdy_tokenization.sources.files import PathLike, Source, as_paths
 from pirhdy_tokenization.sources.reports import OnFile, Reporter
-from pirhdy_tokenization.sources.walk import iter_sources
 from pirhdy_tokenization.sources.workers import available_cores, map_sources
+
+from .inputs import iter_inputs
 
 MAX_PROCESSES = 4
 
@@ -66,7 +67,7 @@ def inspect_files(
     """Find the key, melody, bars and phrases of files, without loading a model.
 
     Args:
-        inputs: Files, folders, and tar or zip archives.
+        inputs: Indexes, files, folders, and tar or zip archives.
         melody: "auto", "highest", or a track's index or name.
         transpose: Whether to move songs to C major or A minor.
         num_proc: Processes that read the files; 0 reads them in this one.
@@ -77,7 +78,7 @@ def inspect_files(
     """
     processes = min(available_cores(), MAX_PROCESSES) if num_proc is None else num_proc
     work = partial(_facts, parser=Parser(melody, transpose))
-    for _, facts in Reporter(on_file).readable(map_sources(work, iter_sources(as_paths(inputs)), processes)):
+    for _, facts in Reporter(on_file).readable(map_sources(work, iter_inputs(as_paths(inputs)), processes)):
         yield facts
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import symusic
 
 from pirhdy_hf.hub.files import write_bytes
+from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.sources.files import PathLike
 
 QUARTER, EIGHTH = 480, 240
@@ -126,9 +127,18 @@ def demo_songs(output: PathLike | None = None) -> dict[str, bytes]:
 
     Returns:
         The bytes of each piece's MIDI file, by its name.
+
+    Raises:
+        PiRhDyError: If the folder has another file under one of the names. Then nothing is written.
     """
     files = {name: piece.score().dumps_midi() for name, piece in PIECES.items()}
     if output is not None:
-        for name, data in files.items():
-            write_bytes(Path(output, f"{name}.mid"), data)
+        paths = {Path(output, f"{name}.mid"): data for name, data in files.items()}
+        for path, data in paths.items():
+            if path.exists() and (path.is_dir() or path.read_bytes() != data):
+                raise PiRhDyError(
+                    f"{path}: is not the demo's piece, and would be replaced; choose another folder"
+                )
+        for path, data in paths.items():
+            write_bytes(path, data)
     return files

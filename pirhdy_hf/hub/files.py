@@ -1,5 +1,6 @@
 """Atomic writes, and the format version that everything stored carries."""
 
+import errno
 import json
 import os
 import shutil
@@ -9,14 +10,28 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from safetensors import SafetensorError
+
 from pirhdy_tokenization import PiRhDyError
 
 CARD = "README.md"  # of a checkpoint, a data set and an index alike
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 def _sibling(path: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
     return path.with_name(f".{path.name[:64]}.{uuid.uuid4().hex[:8]}.tmp")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    """A library reports a full disk in its own way, and names a temporary file if any."""
+    try:
+        yield
+    except (OSError, SafetensorError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_ROOM:
+            raise
+        raise OSError(f"{path}: could not be written ({error}); what was there is unchanged") from error
 
 
 @contextmanager
@@ -26,8 +41,9 @@ def atomic_file(path: Path) -> Iterator[Path]:
         raise PiRhDyError(f"{path}: is a folder, but a file is to be written there")
     temporary = _sibling(path)
     try:
-        yield temporary
-        _flush(temporary)
+        with _explained(path):
+            yield temporary
+            _flush(temporary)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
@@ -39,9 +55,11 @@ def atomic_files(folder: Path) -> Iterator[Path]:
     temporary = _sibling(folder / "files")
     temporary.mkdir()
     try:
-        yield temporary
+        with _explained(folder):
+            yield temporary
+            for path in temporary.iterdir():
+                _flush(path)
         for path in sorted(temporary.iterdir()):
-            _flush(path)
             path.chmod(temporary.stat().st_mode & 0o666)  # safetensors writes for its owner alone
             path.replace(folder / path.name)
     finally:

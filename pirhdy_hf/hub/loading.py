@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 SHIPPED_FOLDER = Path(__file__).parents[1] / "checkpoints"
@@ -47,6 +47,14 @@ def checkpoint_path(name: str | os.PathLike[str]) -> str:
             f"{name}: not a folder, a Hub id such as org/repo, or a shipped name ({known})"
         )
     return name
+
+
+def check_revision(name: str | os.PathLike[str], options: Mapping[str, object]) -> None:
+    is_shipped = Path(checkpoint_path(name)).parent == SHIPPED_FOLDER
+    if is_shipped and options.get("revision") not in (None, "main"):
+        raise FileNotFoundError(
+            f"{name}: ships with the package, so it has no revision {options['revision']!r}"
+        )
 
 
 def given_name(path: str) -> str:

@@ -2,14 +2,14 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import httpx2
-from huggingface_hub import CommitInfo, CommitOperationAdd, HfApi
+from huggingface_hub import CommitInfo, CommitOperationAdd, HfApi, RepoCard
 from huggingface_hub.errors import HfHubHTTPError, HFValidationError, OfflineModeIsEnabled
 
 from pirhdy_tokenization import PiRhDyError
@@ -20,6 +20,7 @@ from .record import RECORD_FILE, Record, stored_labels
 
 Card = Callable[[str], str]
 MODEL_FILES = ("config.json", "model.safetensors", f"{REMOTE_MODULE}.py")
+HUB_OPTIONS = ("private", "token", "revision", "commit_message", "commit_description", "create_pr")
 TOKENIZER_FILES = ("preprocessor_config.json", "tokenizer_config.json")
 
 
@@ -30,6 +31,15 @@ def _explained(repo_id: str) -> Iterator[None]:
     except (HfHubHTTPError, HFValidationError, OfflineModeIsEnabled, httpx2.HTTPError) as error:
         cause = " ".join(str(error).split())[:300]
         raise PiRhDyError(f"{repo_id}: the push failed ({cause}). The local files are unchanged") from error
+
+
+def _tagged(text: str, tags: str | Sequence[str] | None) -> bytes:
+    if not tags:
+        return text.encode()
+    card = RepoCard(text)
+    wanted = [tags] if isinstance(tags, str) else tags
+    card.data["tags"] = list(dict.fromkeys([*(card.data.get("tags") or []), *wanted]))
+    return str(card).encode()
 
 
 def upload(
@@ -45,6 +55,7 @@ def upload(
     commit_message: str | None = None,
     commit_description: str | None = None,
     create_pr: bool = False,
+    tags: str | Sequence[str] | None = None,
 ) -> CommitInfo:
     """In one commit. `card` makes the README from the repo's id; `keep_card` spares an existing one."""
     api = HfApi(token=token)
@@ -57,8 +68,12 @@ def upload(
         if revision not in (None, "main") and not str(revision).startswith("refs/"):
             api.create_branch(repo_id, branch=str(revision), repo_type=repo_type, exist_ok=True)
         contents: dict[str, Path | bytes] = dict(files)
-        if card is not None and not (keep_card and api.file_exists(repo_id, CARD, revision=revision)):
-            contents[CARD] = card(repo_id).encode()
+        is_kept = keep_card and bool(card or tags) and api.file_exists(repo_id, CARD, revision=revision)
+        if is_kept and tags:
+            text = Path(api.hf_hub_download(repo_id, CARD, revision=revision)).read_text(encoding="utf-8")
+            contents[CARD] = _tagged(text, tags)
+        elif not is_kept and (card or tags):
+            contents[CARD] = _tagged(card(repo_id) if card else "---\n{}\n---\n", tags)
         return api.create_commit(
             repo_id,
             [CommitOperationAdd(name, content) for name, content in contents.items()],
@@ -70,10 +85,26 @@ def upload(
         )
 
 
+def split_hub_options(push: bool, options: dict[str, Any]) -> dict[str, Any]:
+    """Takes the options of `push_to_hub` out of those of a `save_pretrained`."""
+    hub = {name: options.pop(name) for name in ("repo_id", "tags", *HUB_OPTIONS) if name in options}
+    # `Trainer` and pipelines hand a token to every save.
+    if not push and (idle := [name for name, value in hub.items() if value and name != "token"]):
+        raise PiRhDyError(f"{idle[0]} has no effect without push_to_hub=True")
+    return hub
+
+
+def check_options(options: dict[str, Any], known: Sequence[str]) -> None:
+    """Refuses what cannot be honoured, and takes out `safe_serialization`, which always holds."""
+    if options.pop("safe_serialization", True) is False:
+        raise PiRhDyError("safe_serialization=False is refused: weights are stored as safetensors only")
+    if unknown := sorted(options.keys() - set(known)):
+        raise PiRhDyError(f"{unknown[0]} is no option here; there are {', '.join(known)}")
+
+
 def push_saved(save: Callable[[str], object], repo_id: str, card: Card | None, **options: Any) -> CommitInfo:
-    """Whatever `save` writes into a folder. A card that the repository already has is kept."""
-    for unused in ("max_shard_size", "tags"):  # transformers' own callers pass these
-        options.pop(unused, None)
+    """Whatever `save` writes into a folder. A card that the repository has is kept, but gains the `tags`."""
+    check_options(options, ("tags", *HUB_OPTIONS))
     with tempfile.TemporaryDirectory() as folder:
         save(folder)
         files = {path.name: path for path in Path(folder).iterdir()}

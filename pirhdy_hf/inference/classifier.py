@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
+from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.loading import DEFAULT_GENRE_CHECKPOINT
 from pirhdy_hf.inference.encoding.base import Embedded, settle
@@ -19,7 +20,6 @@ from pirhdy_tokenization import MidiError, Song
 from pirhdy_tokenization.parser import MidiInput
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile, Reporter
-from pirhdy_tokenization.sources.walk import iter_sources
 
 from .loading import load_head
 
@@ -127,7 +127,7 @@ class PiRhDyClassifier:
         """Label a collection of any size.
 
         Args:
-            inputs: Files, folders, and tar or zip archives.
+            inputs: Indexes, files, folders, and tar or zip archives.
             top_k: How many labels to give each song; by default all.
             num_proc: Processes that read the files; 0 reads them in this one.
             on_file: Called with a `FileReport` for each file. By default, trouble is a warning.
@@ -137,7 +137,7 @@ class PiRhDyClassifier:
         """
         encoder = labeller_for(self.model, self.tokenizer)
         results = Reporter(on_file).readable(
-            encoder.embed_sources(iter_sources(as_paths(inputs)), SONG, num_proc)
+            encoder.embed_sources(iter_inputs(as_paths(inputs)), SONG, num_proc)
         )
         for source, song in results:
             yield self._prediction(source.path, song, top_k)

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
+import torch
 from tqdm.auto import tqdm
 
+from pirhdy_hf.data.inputs import check_not_an_input, iter_inputs
 from pirhdy_hf.data.vector_tables import EVENT, PHRASE, SONG, check_output, embedding_table, write_tables
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, given_name
 from pirhdy_hf.inference.encoding.base import Embedded, settle
@@ -21,7 +23,6 @@ from pirhdy_tokenization.errors import check_choice
 from pirhdy_tokenization.parser import MidiInput
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile, Reporter
-from pirhdy_tokenization.sources.walk import iter_sources
 from pirhdy_tokenization.steps.phrases import Phrases
 
 Level = Literal["song", "phrase", "event", "note"]
@@ -86,7 +87,9 @@ class PiRhDyEmbedder:
         strict: bool = False,
         num_proc: int | None = None,
         show_progress_bar: bool = False,
-    ) -> Floats | list[Floats]:
+        normalize_embeddings: bool = False,
+        convert_to_tensor: bool = False,
+    ) -> Floats | list[Floats] | torch.Tensor | list[torch.Tensor]:
         """Embed songs or phrases.
 
         Args:
@@ -99,6 +102,8 @@ class PiRhDyEmbedder:
                 vector of NaN or an empty array.
             num_proc: Processes that read the files; 0 reads them in this one.
             show_progress_bar: Whether to show one.
+            normalize_embeddings: Give every vector unit length, as those of songs have anyway.
+            convert_to_tensor: Give tensors on the model's device, instead of NumPy arrays.
 
         Returns:
             For songs, unit vectors as one array [songs, size]. At the other levels, a list with an array
@@ -128,7 +133,14 @@ class PiRhDyEmbedder:
                 vectors = np.stack([rows.mean(axis=0) for rows in vectors])
             elif level == SONG:
                 vectors = np.array(vectors, dtype=np.float32).reshape(-1, size)
-        return vectors[0] if len(items) == 1 and items[0] is inputs else vectors
+
+        def converted(rows: Floats) -> Any:
+            rows = unit(rows) if normalize_embeddings and level != SONG else rows
+            return torch.from_numpy(rows).to(self.model.device) if convert_to_tensor else rows
+
+        if len(items) == 1 and items[0] is inputs:
+            return converted(vectors[0])
+        return list(map(converted, vectors)) if isinstance(vectors, list) else converted(vectors)
 
     def encode_files(
         self,
@@ -142,7 +154,7 @@ class PiRhDyEmbedder:
         """Embed a collection of any size into a table, with the columns `path` and `embedding`.
 
         Args:
-            inputs: Files, folders, and tar or zip archives.
+            inputs: Indexes, files, folders, and tar or zip archives.
             output: A .parquet, .npz or .jsonl file. It appears whole or not at all.
             level: What one row stands for. Below "song", further columns say where each row lies.
             num_proc: Processes that read the files; 0 reads them in this one.
@@ -154,9 +166,11 @@ class PiRhDyEmbedder:
         Raises:
             PiRhDyError: If the output has another suffix, or no song can be read.
         """
+        paths = as_paths(inputs)
         check_output(Path(output))
+        check_not_an_input(output, paths)
         encoder, reporter = encoder_for(self.model, self.tokenizer), Reporter(on_file)
-        results = encoder.embed_sources(iter_sources(as_paths(inputs), [output]), level, num_proc)
+        results = encoder.embed_sources(iter_inputs(paths, [output]), level, num_proc)
         tables = (
             embedding_table(source.path, encoder.describe_rows(song.prepared, level), song.vectors)
             for source, song in reporter.readable(results)

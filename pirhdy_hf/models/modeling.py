@@ -1,7 +1,8 @@
 """What all models share: how they start, load, save, publish and freeze."""
 
+import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -14,8 +15,14 @@ from transformers import PreTrainedModel
 from transformers import initialization as init
 
 from pirhdy_hf.hub.files import atomic_files
-from pirhdy_hf.hub.loading import REMOTE_MODULE, InstalledCode, checkpoint_path, write_remote_code
-from pirhdy_hf.hub.pushing import push_saved
+from pirhdy_hf.hub.loading import (
+    REMOTE_MODULE,
+    InstalledCode,
+    check_revision,
+    checkpoint_path,
+    write_remote_code,
+)
+from pirhdy_hf.hub.pushing import check_options, push_saved, split_hub_options
 from pirhdy_hf.hub.record import TASK_OF_CLASS, Record
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Arrays
@@ -25,7 +32,7 @@ from .tokenization import BaseTokenizer
 Inputs = Mapping[str, Tensor]
 SINGLE_LABEL, MULTI_LABEL = "single_label_classification", "multi_label_classification"
 REGRESSION = "regression"
-_HUB_OPTIONS = ("repo_id", "private", "token", "revision", "commit_message")
+_SAVE_OPTIONS = list(inspect.signature(PreTrainedModel.save_pretrained).parameters)[2:-1]
 
 
 class BaseModel(InstalledCode, PreTrainedModel):
@@ -73,6 +80,7 @@ class BaseModel(InstalledCode, PreTrainedModel):
             OSError: If there is no such checkpoint, or it holds another type of model.
             PiRhDyError: If its weights are damaged, or a later release wrote it.
         """
+        check_revision(pretrained_model_name_or_path, kwargs)
         if kwargs.get("dtype", "auto") in ("auto", None) and kwargs.get("torch_dtype") is None:
             kwargs["dtype"] = torch.float32
         kwargs["use_safetensors"] = True
@@ -96,30 +104,41 @@ class BaseModel(InstalledCode, PreTrainedModel):
             PiRhDyError: If the push fails.
         """
         push = kwargs.pop("push_to_hub", False)
-        hub = {option: kwargs.pop(option) for option in _HUB_OPTIONS if option in kwargs}
+        hub = split_hub_options(push, kwargs)
+        if push or "safe_serialization" in kwargs:
+            check_options(kwargs, _SAVE_OPTIONS if push else list(kwargs))
         self.config.auto_map = {auto: f"{REMOTE_MODULE}.{name}" for auto, name in self._auto_classes.items()}
         with atomic_files(Path(save_directory)) as temporary:
             super().save_pretrained(str(temporary), *args, **kwargs)
             write_remote_code(temporary, self._remote_classes)
         if push:
-            self.push_to_hub(hub.pop("repo_id", Path(save_directory).name), **hub)
+            saving = partial(self.save_pretrained, **kwargs)
+            self._push(saving, hub.pop("repo_id", Path(save_directory).name), hub)
 
-    def push_to_hub(self, repo_id: str, **options: str | bool | None) -> CommitInfo:
+    def push_to_hub(self, repo_id: str, **options: str | int | bool | list[str] | None) -> CommitInfo:
         """Publish the model in one commit. A card that the repository has already is kept.
 
         Args:
             repo_id: The Hub repository, as "org/repo". Push the tokenizer there too.
-            **options: `private`, `token`, `revision`, `commit_message`, `commit_description` and `create_pr`.
+            **options: `private`, `token`, `revision`, `commit_message`, `commit_description`, `create_pr`,
+                `tags` for the card, and `max_shard_size`.
 
         Returns:
             The commit, with its `oid` and `commit_url`.
 
         Raises:
-            PiRhDyError: If the push fails.
+            PiRhDyError: If the push fails, or an option is unknown.
         """
+        size = options.pop("max_shard_size", None)
+        saving = partial(self.save_pretrained, max_shard_size=size) if size else self.save_pretrained
+        return self._push(saving, repo_id, options)
+
+    def _push(self, save: Callable[[str], object], repo_id: str, options: dict[str, Any]) -> CommitInfo:
+        tags = options.get("tags") or []
+        options["tags"] = [*(self.model_tags or []), *([tags] if isinstance(tags, str) else tags)]
         record = Record(task=TASK_OF_CLASS.get(type(self).__name__))
         card = partial(record.card, labels=list(self.config.id2label.values()))
-        return push_saved(self.save_pretrained, repo_id, card, **options)
+        return push_saved(save, repo_id, card, **options)
 
     def freeze_encoder(self, frozen: bool = True) -> None:
         """Train the head alone, as the paper does for its downstream tasks.

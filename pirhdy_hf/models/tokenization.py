@@ -15,8 +15,14 @@ from huggingface_hub import CommitInfo
 from transformers import FeatureExtractionMixin
 
 from pirhdy_hf.hub.files import atomic_files, check_version, read_json
-from pirhdy_hf.hub.loading import REMOTE_MODULE, InstalledCode, checkpoint_path, write_remote_code
-from pirhdy_hf.hub.pushing import TOKENIZER_FILES, push_saved
+from pirhdy_hf.hub.loading import (
+    REMOTE_MODULE,
+    InstalledCode,
+    check_revision,
+    checkpoint_path,
+    write_remote_code,
+)
+from pirhdy_hf.hub.pushing import TOKENIZER_FILES, push_saved, split_hub_options
 from pirhdy_tokenization import MidiRepairWarning, PiRhDyError
 
 FORMAT_VERSION = 1
@@ -104,6 +110,7 @@ class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
             OSError: If there is no such checkpoint.
             PiRhDyError: If a later release wrote it.
         """
+        check_revision(pretrained_model_name_or_path, kwargs)
         return super().from_pretrained(checkpoint_path(pretrained_model_name_or_path), **kwargs)
 
     def save_pretrained(
@@ -122,6 +129,7 @@ class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
         Raises:
             PiRhDyError: If the push fails.
         """
+        hub = split_hub_options(push_to_hub, kwargs)
         folder, (settings_file, class_file) = Path(save_directory), TOKENIZER_FILES
         remote_class = f"{REMOTE_MODULE}.{self._public_name}"
         pointer = {"tokenizer_class": self._public_name, "auto_map": {"AutoTokenizer": [remote_class, None]}}
@@ -130,22 +138,24 @@ class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
             (temporary / class_file).write_text(json.dumps(pointer, indent=2) + "\n", encoding="utf-8")
             write_remote_code(temporary, self._remote_classes)
         if push_to_hub:
-            self.push_to_hub(kwargs.pop("repo_id", folder.name), **kwargs)
+            self.push_to_hub(hub.pop("repo_id", folder.name), **hub, **kwargs)
         return [str(folder / settings_file), str(folder / class_file)]
 
-    def push_to_hub(self, repo_id: str, **options: str | bool | None) -> CommitInfo:
+    def push_to_hub(self, repo_id: str, **options: str | int | bool | list[str] | None) -> CommitInfo:
         """Publish the tokenizer in one commit.
 
         Args:
             repo_id: The Hub repository, as "org/repo".
-            **options: `private`, `token`, `revision`, `commit_message`, `commit_description` and `create_pr`.
+            **options: `private`, `token`, `revision`, `commit_message`, `commit_description`, `create_pr`
+                and `tags` for the card.
 
         Returns:
             The commit, with its `oid` and `commit_url`.
 
         Raises:
-            PiRhDyError: If the push fails.
+            PiRhDyError: If the push fails, or an option is unknown.
         """
+        options.pop("max_shard_size", None)  # no file of a tokenizer has shards
         return push_saved(self.save_pretrained, repo_id, None, **options)
 
 

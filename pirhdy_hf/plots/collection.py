@@ -10,6 +10,7 @@ from sklearn.decomposition import PCA
 from sklearn.manifold import TSNE
 
 from pirhdy_hf.collection.members import collection_vectors
+from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile
@@ -33,7 +34,7 @@ def plot_map(
     The commonest folders each get a colour.
 
     Args:
-        inputs: An index; or files, folders, and tar or zip archives.
+        inputs: Indexes, files, folders, and tar or zip archives.
         output: A .png, .svg or .pdf file to save the figure in.
         model: A shipped name, a folder or "org/repo"; by default the index's, or else "pirhdy-song".
         device: Such as "cpu" or "cuda:1". By default CUDA if there is one.
@@ -47,7 +48,9 @@ def plot_map(
         PiRhDyError: If fewer than three songs can be read, or the output has another suffix.
     """
     check_picture(output)
-    paths, vectors = collection_vectors(as_paths(inputs), model, device, num_proc, on_file)
+    given = as_paths(inputs)
+    check_not_an_input(output, given)
+    paths, vectors = collection_vectors(given, model, device, num_proc, on_file)
     if len(paths) < 3:
         raise PiRhDyError(f"a map needs at least three songs, not {len(paths)}")
     points = PCA(min(50, len(paths) - 1), random_state=0).fit_transform(vectors)

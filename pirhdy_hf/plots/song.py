@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 from pirhdy_tokenization import PiRhDyError, Song
 from pirhdy_tokenization.arrays import Floats, Ints, starts_of_runs, unit
@@ -46,6 +47,7 @@ def plot_roll(
         bar = bars.at(steps)
         return np.divide(bars.position(steps), bars.start(bar + 1) - bars.start(bar)) + bar + 1
 
+    check_not_an_input(output, [midi])
     with figure(output, (12, 4)) as drawing:
         axes = drawing.subplots()
         start, end = in_bars(notes.start), in_bars(notes.end)
@@ -95,6 +97,7 @@ def plot_similarity(
     from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
 
     check_picture(output)
+    check_not_an_input(output, [midi])
     embedder = PiRhDyEmbedder.from_pretrained(model, device, melody)
     if not isinstance(embedder.tokenizer, PiRhDyTokenizer):
         raise PiRhDyError(f"{model}: has no vector for each voice's phrases; choose {DEFAULT_CHECKPOINT}")

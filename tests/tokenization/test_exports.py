@@ -232,6 +232,9 @@ def test_written_tracks_do_not_share_a_channel():
         score.tracks[-1].notes.append(symusic.Note(0, 480, 40 + program, 80))
     data = dump_score(score)
     chunks = [chunk[4:] for chunk in data.split(b"MTrk")[1:] if b"\x83\x60" in chunk]
-    outlets = {(chunk[4], next(byte for byte in chunk if byte >> 4 == 9)) for chunk in chunks}
+    outlets = {
+        (chunk.partition(b"\xff\x21\x01")[2][0], next(byte for byte in chunk if byte >> 4 == 9))
+        for chunk in chunks
+    }
     assert len(outlets) == 35
     assert read_bytes(data, "test").programs == list(range(35))

@@ -84,7 +84,7 @@ def drums_and_tuning(tracks: list[Messages]) -> tuple[Setting, Setting]:
 
 def mpe_zones(track: Messages) -> dict[int, int]:
     """The master channel of each channel in an MPE zone that this chunk sets up."""
-    masters = {}
+    masters: dict[int, int] = {}
     for _, master, members in _registered(track, MPE_CONFIGURATION):
         if master in (LOWER_MASTER, UPPER_MASTER) and 0 < members < 16:
             masters |= {abs(master - step): master for step in range(members + 1)}
@@ -100,6 +100,9 @@ def _registered(track: Messages, parameter: int) -> Iterator[tuple[int, int, int
             selected[channel, number] = value
         elif number in (NRPN_LOW, NRPN_HIGH):
             selected.pop((channel, RPN_LOW), None)
-        elif number == DATA_ENTRY:
-            if (selected.get((channel, RPN_HIGH)), selected.get((channel, RPN_LOW))) == (0, parameter):
-                yield tick, channel, value
+        elif (
+            number == DATA_ENTRY
+            and selected.get((channel, RPN_HIGH)) == 0
+            and selected.get((channel, RPN_LOW)) == parameter
+        ):
+            yield tick, channel, value

@@ -1,10 +1,13 @@
 """Notes on a grid back to a `symusic.Score`."""
 
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import symusic
+
+from pirhdy_tokenization.errors import MidiError
 
 from .container import open_container, write_container
 from .performance import Notes, TimeSignature
@@ -13,6 +16,7 @@ from .routing import PORT_EVENT
 TICKS_PER_QUARTER = 480
 MAX_TICK = 2**31 - 1
 PITCHED_CHANNELS = 15
+TEXT_EVENT = b"\x00\xff\x01"
 
 
 @dataclass(frozen=True)
@@ -54,14 +58,28 @@ def write_score(
 
 
 def dump_score(score: symusic.Score) -> bytes:
-    """A MIDI file in which no two pitched tracks share a channel: each fifteen get a port of their own."""
-    data = bytes(score.dumps_midi())
-    if len(score.tracks) <= PITCHED_CHANNELS:
-        return data
-    container = open_container(data, "<Score>")
-    without_notes = len(container.chunks) - len(score.tracks)
-    ports = [max(number - without_notes, 0) // PITCHED_CHANNELS for number in range(len(container.chunks))]
-    chunks = [
-        PORT_EVENT + bytes([port & 127]) + chunk for port, chunk in zip(ports, container.chunks, strict=True)
-    ]
-    return write_container(container.division, chunks)
+    """A MIDI file in which no two pitched tracks share a channel: each fifteen get a port of their own.
+
+    It starts with a checksum in a text event, by which `is_our_output` knows that nobody has changed it.
+    """
+    container = open_container(bytes(score.dumps_midi()), "<Score>")
+    chunks = container.chunks
+    if len(score.tracks) > PITCHED_CHANNELS:
+        without_notes = len(chunks) - len(score.tracks)
+        ports = [max(number - without_notes, 0) // PITCHED_CHANNELS for number in range(len(chunks))]
+        chunks = [PORT_EVENT + bytes([port & 127]) + chunk for port, chunk in zip(ports, chunks, strict=True)]
+    return write_container(container.division, [_seal(chunks) + chunks[0], *chunks[1:]])
+
+
+def is_our_output(data: bytes) -> bool:
+    try:
+        first, *others = open_container(data, "<bytes>").chunks
+    except MidiError:
+        return False
+    size = len(_seal([]))
+    return first[:size] == _seal([first[size:], *others])
+
+
+def _seal(chunks: Sequence[bytes]) -> bytes:
+    text = f"pirhdy {zlib.crc32(b''.join(chunks)):08x}".encode()
+    return TEXT_EVENT + bytes([len(text)]) + text

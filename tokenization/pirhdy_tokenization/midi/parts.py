@@ -5,7 +5,7 @@ A reader makes a track of each chunk, channel and program. Exporters spread one 
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import pairwise
 from typing import TypeVar
 
@@ -98,12 +98,12 @@ def _overlap(notes: Notes, resolution: int) -> float:
     return float((under | (np.diff(notes.start) < slack / 2)).sum() / len(notes))
 
 
-def _in_order(lanes: Sequence[Notes]) -> Notes:
+def _in_order(lanes: list[Notes]) -> Notes:
     notes = Notes.concatenate(lanes)
     return notes[np.argsort(notes.start, kind="stable")]
 
 
-def _take_turns(lanes: Sequence[Notes], resolution: int) -> bool:
+def _take_turns(lanes: list[Notes], resolution: int) -> bool:
     """One line that moves between channels from note to note, as when bent notes have their own."""
     notes = _in_order(lanes)
     lesser = len(notes) - max(map(len, lanes))
@@ -118,7 +118,7 @@ def _take_turns(lanes: Sequence[Notes], resolution: int) -> bool:
     return not is_echo and bool(np.median(np.abs(np.diff(notes.pitch))[handover]) <= MAX_HANDOVER_LEAP)
 
 
-def _are_single_lines(lanes: Sequence[Notes], resolution: int) -> bool:
+def _are_single_lines(lanes: list[Notes], resolution: int) -> bool:
     """Each plays a note at a time, and none doubles another."""
     if any(_overlap(lane, resolution) > MAX_OVERLAP for lane in lanes):
         return False
@@ -126,7 +126,7 @@ def _are_single_lines(lanes: Sequence[Notes], resolution: int) -> bool:
     return len(np.unique(notes.start * 128 + notes.pitch)) >= (1 - MAX_OVERLAP) * len(notes)
 
 
-def _are_strings(lanes: Sequence[Notes], resolution: int) -> bool:
+def _are_strings(lanes: list[Notes], resolution: int) -> bool:
     """Single lines of at most two octaves, whose registers rise or fall in order."""
     if len(lanes) < MIN_STRINGS or any(np.ptp(lane.pitch) > 24 for lane in lanes):
         return False
@@ -135,7 +135,7 @@ def _are_strings(lanes: Sequence[Notes], resolution: int) -> bool:
     return bool(in_order and np.abs(steps).max() < 12 and _are_single_lines(lanes, resolution))
 
 
-def _rotate(lanes: Sequence[Notes], resolution: int) -> bool:
+def _rotate(lanes: list[Notes], resolution: int) -> bool:
     """Each note takes the next free channel, as in MPE. Unlike a choir's voices, all have one register."""
     if len(lanes) < MIN_ROTATING_CHANNELS or not _are_single_lines(lanes, resolution):
         return False

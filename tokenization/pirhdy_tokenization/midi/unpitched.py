@@ -16,10 +16,10 @@ KIT_KEYS = [*KICKS, *SNARES, *CYMBALS, 49, 54, 57, 59, 69, 70]
 KIT_PROGRAMS = frozenset({0, 1, 8, 16, 24, 25, 32, 40, 48, 56})  # of General MIDI 2, GS and XG
 FEW_DRUMS = 6
 _DRUM_WORD = re.compile(
-    r"(?<![a-z])(?:(?:bass)?drums?|drum ?(?:kit|set|loop)s?|perc(?:ussions?)?|kick|snare|hi[- ]?hats?|cymbals?"
-    r"|schlagzeug|batteri[ae]|bateria)(?![a-z])|ドラム|鼓|打[击擊]|드럼"
+    r"(?<![a-z])(?:(?:bass)?drums?|drum ?(?:kit|set|loop)s?|perc(?:ussions?)?|kick|snare|hi[- ]?hats?"
+    r"|cymbals?|schlagzeug|batteri[ae]|bateria)(?![a-z])|ドラム|鼓|打[击擊]|드럼"
 )
-_PITCHED_WORD = re.compile(r"steel|organ|melod|tuned|timp|chrom|mallet|bell|guit|piano|bass(?! ?drum)")
+_PITCHED_WORD = re.compile(r"steel|syn|organ|melod|tuned|timp|chrom|mallet|bell|guit|piano|bass(?! ?drum)")
 
 LOWEST_PIANO_KEY = 21
 LOW_SWITCHES_END, HIGH_SWITCHES_START = 36, 84

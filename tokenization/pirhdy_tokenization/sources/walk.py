@@ -21,7 +21,9 @@ from .files import (
 def iter_sources(inputs: Iterable[PathLike], exclude: Iterable[PathLike] = ()) -> Iterator[Source]:
     """In a fixed order, each file once. A file that cannot be read comes with its error for data."""
     seen = {Path(path).resolve() for path in exclude}
-    for given in map(Path, inputs):
+    paths = [Path(given) for given in inputs]
+    top = _top_folder([path for path in paths if not path.is_dir()])
+    for given in paths:
         if given.is_dir():
             root = given.resolve().name
             for path, fault in _walk(given, seen):
@@ -32,7 +34,20 @@ def iter_sources(inputs: Iterable[PathLike], exclude: Iterable[PathLike] = ()) -
                     yield from _open(path, name, chosen=False)
         elif (resolved := given.resolve()) not in seen:
             seen.add(resolved)
-            yield from _open(given, given.name, chosen=True)
+            name = given.name if top is None else _absolute(given).relative_to(top.parent).as_posix()
+            yield from _open(given, name, chosen=True)
+
+
+def _absolute(path: Path) -> Path:
+    return Path(os.path.normpath(path.absolute()))
+
+
+def _top_folder(files: list[Path]) -> Path | None:
+    """Files from several folders are named as if the folder above them all had been given."""
+    folders = {_absolute(file).parent for file in files}
+    if len(folders) < 2 or len({folder.anchor for folder in folders}) > 1:
+        return None
+    return Path(os.path.commonpath(folders))
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[tuple[Path, str | None]]:

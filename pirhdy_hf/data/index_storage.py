@@ -1,7 +1,9 @@
 """How an index is stored: Parquet parts with songs, their vectors and, if asked, their phrases."""
 
+import os
 import uuid
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -11,15 +13,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pirhdy_hf.data.rows import SONG_FIELDS, iter_rows, song_from_row
-from pirhdy_hf.data.vector_tables import EMBEDDING, PHRASE, SONG, vector_matrix
 from pirhdy_hf.hub.files import CARD, atomic_file, check_version, read_json, write_json, write_text
 from pirhdy_tokenization import PiRhDyError, Song
 from pirhdy_tokenization.arrays import Floats, Ints
+from pirhdy_tokenization.parser import READER_VERSION
+from pirhdy_tokenization.sources.files import display_name
+
+from .locations import is_there, relocated
+from .rows import SONG_FIELDS, iter_rows, song_from_row
+from .vector_tables import EMBEDDING, PHRASE, SONG, vector_matrix
 
 FORMAT_VERSION = 1
 INDEX_FILE = "pirhdy_index.json"
 TABLES = {SONG: "songs", PHRASE: "phrases"}
+# Each part's metadata says where the index was when it was written, and which reader made its songs.
+_LOCATION, _READER = b"location", b"reader"
 SONG_SCHEMA = pa.schema([("path", pa.string()), ("md5", pa.string()), *SONG_FIELDS])
 
 
@@ -66,14 +74,54 @@ class IndexStorage:
     def _file(self, level: str, part: str) -> Path:
         return self.folder / TABLES[level] / f"{part}.parquet"
 
+    def files(self) -> list[Path]:
+        return [
+            self.folder / INDEX_FILE,
+            *(self._file(level, part) for level in self.levels for part in self.parts),
+        ]
+
     def _read(self, level: str, part: str, columns: list[str] | None = None) -> pa.Table:
-        return self._open(level, part).read(columns)
+        """With each path as it is now."""
+        table = self._open(level, part).read(columns)
+        written_in = self._noted(part, _LOCATION)
+        if "path" not in table.column_names or written_in == str(self._location):
+            return table
+        paths = table["path"].combine_chunks().dictionary_encode()
+        now = pa.array([relocated(path, written_in, self._location) for path in paths.dictionary.to_pylist()])
+        return table.set_column(table.column_names.index("path"), "path", now.take(paths.indices))
+
+    @property
+    def _location(self) -> Path:
+        return Path(display_name(os.path.normpath(self.folder.absolute())))
+
+    def _noted(self, part: str, key: bytes) -> str | None:
+        value = (self._open(SONG, part).schema_arrow.metadata or {}).get(key)
+        return None if value is None else str(value.decode())
+
+    def outdated_parts(self) -> set[str]:
+        """Those that an earlier reader made, which may have misread some files."""
+        return {part for part in self.parts if self._noted(part, _READER) != str(READER_VERSION)}
+
+    def gone(self, paths: Iterable[str]) -> list[str]:
+        """Those of the index's paths whose files are gone. A warning says so."""
+        gone = [path for path in dict.fromkeys(paths) if not is_there(path)]
+        if gone:
+            warnings.warn(
+                f"{self.folder}: {len(gone):,} of its files are gone, such as {gone[0]}; "
+                "update it with `pirhdy index`",
+                stacklevel=2,
+            )
+        return gone
 
     def _open(self, level: str, part: str) -> pq.ParquetFile:
         try:
             return pq.ParquetFile(self._file(level, part))
         except pa.ArrowInvalid as error:
             raise PiRhDyError(f"{self._file(level, part)}: is damaged ({error})") from None
+
+    def paths(self) -> list[str]:
+        """One for each row of the songs' `vectors`."""
+        return [path for part in self.parts for path in self._read(SONG, part, ["path"])["path"].to_pylist()]
 
     def contents(self) -> dict[str, tuple[str, str]]:
         """Each path's MD5 and part."""
@@ -118,7 +166,7 @@ class IndexStorage:
     def commit(self, added: dict[str, pa.Table] | None, dropped: Sequence[tuple[str, str]] = ()) -> None:
         """Add a part, and drop (path, part) rows. Until the index file is replaced, the old index stands."""
         stale = sorted({part for _, part in dropped})
-        fresh = [self._write(added)] if added else []
+        fresh = [self._write(added, str(READER_VERSION))] if added else []
         for part in stale:
             paths = pa.array([path for path, own in dropped if own == part])
             tables = {level: self._read(level, part) for level in self.levels}
@@ -127,7 +175,7 @@ class IndexStorage:
                 for level, table in tables.items()
             }
             if len(kept[SONG]):
-                fresh.append(self._write(kept))
+                fresh.append(self._write(kept, self._noted(part, _READER) or ""))
         self.parts = [part for part in self.parts if part not in stale] + fresh
         stored: dict[str, Any] = {name: value for name, value in asdict(self).items() if name != "folder"}
         write_json(self.folder / INDEX_FILE, stored)
@@ -136,9 +184,10 @@ class IndexStorage:
             for level in self.levels:
                 self._file(level, part).unlink()
 
-    def _write(self, tables: dict[str, pa.Table]) -> str:
+    def _write(self, tables: dict[str, pa.Table], reader: str) -> str:
         part = uuid.uuid4().hex[:16]
-        for level, table in tables.items():
+        for level, plain in tables.items():
+            table = plain.replace_schema_metadata({_LOCATION: str(self._location), _READER: reader})
             with atomic_file(self._file(level, part)) as path:
                 pq.write_table(
                     table, path, use_dictionary=[name for name in table.column_names if name != EMBEDDING]
