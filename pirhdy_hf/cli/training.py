@@ -10,6 +10,9 @@ import pirhdy_hf
 
 from .common import (
     AsJson,
+    GroupColumn,
+    LabelColumns,
+    LabelSeparator,
     Melody,
     NumProc,
     Private,
@@ -33,6 +36,9 @@ def build_dataset(
         str | None, typer.Option(help="A .json genre map, a .cls or .csv file, or `folders`.")
     ] = None,
     label_set: Annotated[list[str] | None, typer.Option(help="From the genre map; may be repeated.")] = None,
+    label_column: LabelColumns = None,
+    group_column: GroupColumn = None,
+    label_separator: LabelSeparator = None,
     tokenizer: Annotated[str | None, typer.Option(help="Take the settings of this checkpoint.")] = None,
     melody: Melody = None,
     transpose: Annotated[
@@ -58,6 +64,7 @@ def build_dataset(
       pirhdy build-dataset songs/ -o data
       pirhdy build-dataset lakh:full --labels midi_genre_map.json --label-set masd -o lakh
     """
+    _check_push(push_to_hub, private, revision)
     numbers = re.fullmatch(r"(\d+)/(\d+)", shard)
     if not numbers or int(numbers[1]) >= int(numbers[2]):
         raise typer.BadParameter(f"--shard must read like 0/4 to 3/4, not {shard!r}")
@@ -66,6 +73,9 @@ def build_dataset(
         output,
         labels=labels,
         label_sets=label_set or [],
+        label_columns=label_column or [],
+        group_column=group_column,
+        label_separator=label_separator,
         tokenizer=None if tokenizer is None else pirhdy_hf.PiRhDyTokenizer.from_pretrained(tokenizer),
         melody=melody_rule(melody),
         transpose=transpose,
@@ -91,7 +101,13 @@ def merge_dataset(
     Example:
       pirhdy merge-dataset shard0 shard1 -o data
     """
+    _check_push(push_to_hub, private, revision)
     _report(pirhdy_hf.merge_datasets(shards, output), push_to_hub, private, revision, as_json)
+
+
+def _check_push(repo_id: str | None, private: bool, revision: str | None) -> None:
+    if (private or revision) and not repo_id:
+        raise typer.BadParameter("--private and --revision need --push-to-hub ORG/REPO")
 
 
 def _report(
@@ -120,7 +136,9 @@ def _report(
 
 
 def train(context: typer.Context) -> None:
-    """Train a model: pirhdy train [RECIPE.yaml] [--key value ...]
+    """Train a model: pirhdy train [RECIPE] [--key value ...]
+
+    RECIPE is a YAML file, or the name of a shipped recipe such as pirhdy-gm.
 
     \b
     Required, in the recipe or as flags:
@@ -134,7 +152,7 @@ def train(context: typer.Context) -> None:
     \b
     Examples:
       pirhdy train --task completion --dataset data --output_dir runs/gm --init_from pirhdy-base
-      accelerate launch train.py recipes/pirhdy-gm.yaml --max_steps 100
+      accelerate launch -m pirhdy_hf train pirhdy-gm --dataset data --max_steps 100
     """
     from .recipe_flags import parse_flags
 

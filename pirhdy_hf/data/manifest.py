@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -22,7 +22,10 @@ PAIR_COLUMNS = {MELODY_PAIRS: ("first", "second"), ACCOMPANIMENT_PAIRS: ("melody
 
 @dataclass(frozen=True)
 class Manifest:
-    """`files` and `rows` are by config, then split. `shard` is (index, count)."""
+    """`files` and `rows` are by config, then split. `shard` is (index, count).
+
+    `wishes` has the split and the group that a label table gave an MD5, for a merge to obey.
+    """
 
     tokenizer: dict[str, Any]
     filters: dict[str, Any]
@@ -34,6 +37,7 @@ class Manifest:
     rows: dict[str, dict[str, int]]
     files: dict[str, dict[str, list[str]]]
     card_md5: str = ""
+    wishes: dict[str, tuple[str | None, str | None]] = field(default_factory=dict)
     format_version: int = FORMAT_VERSION
 
     @classmethod

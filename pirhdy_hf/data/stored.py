@@ -1,5 +1,6 @@
 """A built data set in a folder or on the Hub: read it, memory-mapped or as a stream, or publish it."""
 
+import glob
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -62,7 +63,9 @@ class StoredDataset:
 
     @classmethod
     def open(cls, name: str | Path, revision: str | None = None) -> Self:
-        if Path(name).exists() or Path(name).parent.is_dir() or not is_hub_id(str(name)):
+        if Path(name).exists() or not is_hub_id(str(name)):
+            if revision is not None:
+                raise PiRhDyError(f"{name}: is a folder, so it has no revision {revision!r}")
             return cls(str(Path(name).resolve()), None, Manifest.of_folder(Path(name)))
         try:
             file = hf_hub_download(str(name), MANIFEST, repo_type="dataset", revision=revision)
@@ -83,6 +86,14 @@ class StoredDataset:
 
     def _load(self, config: str, split: str, streaming: bool) -> Any:
         self.require(config, split)
+        if glob.has_magic(self.name):  # `datasets` would take the folder's name for a pattern
+            names = set(self.manifest.data_files())
+            files = [
+                glob.escape(f"{self.name}/{name}")
+                for name in self.manifest.files[config][split]
+                if name in names
+            ]
+            return load_dataset("parquet", data_files={split: files}, split=split, streaming=streaming)
         return load_dataset(self.name, config, split=split, streaming=streaming, revision=self.revision)
 
     def table(self, split: str, config: str = NOTE_EVENTS) -> SongTable:

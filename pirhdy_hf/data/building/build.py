@@ -32,6 +32,9 @@ def build_dataset(
     *,
     labels: PathLike | None = None,
     label_sets: Sequence[str] = (),
+    label_columns: Sequence[str] = (),
+    group_column: str | None = None,
+    label_separator: str | None = None,
     tokenizer: TokenizerSettings | None = None,
     melody: str | int | None = None,
     transpose: bool | None = None,
@@ -45,10 +48,13 @@ def build_dataset(
     A bad file is reported and ends nothing. A killed build resumes when it is started again.
 
     Args:
-        inputs: Files, folders, tar and zip archives, "lakh:full" or "lakh:matched".
+        inputs: Indexes, files, folders, tar and zip archives, "lakh:full" or "lakh:matched".
         output: The data set's folder. A rebuild replaces only what the last build wrote there.
         labels: A .json genre map, a .cls or .csv file, or "folders" to take the folders' names.
         label_sets: Which sets of a genre map to use; the first becomes the config "genre".
+        label_columns: The table's columns of labels, if its header does not show which they are.
+        group_column: Songs with equal values here stay in one split. A column of splits is obeyed anyway.
+        label_separator: What parts several labels in one cell, or "none".
         tokenizer: Read the songs with this `PiRhDyTokenizer`'s settings, to train its model on them.
         melody: "auto", "highest", or a track's index or name. Overrides the tokenizer's.
         transpose: Whether to move songs to C major or A minor. Overrides the tokenizer's.
@@ -71,6 +77,9 @@ def build_dataset(
         inputs=[str(path) for path in as_paths(inputs)],
         labels=None if labels is None else str(labels),
         label_sets=list(label_sets),
+        label_columns=list(label_columns),
+        group_column=group_column,
+        label_separator=label_separator,
         melody=base.melody if melody is None else melody,
         transpose=base.transpose if transpose is None else transpose,
         finders=base.finders,

@@ -12,13 +12,14 @@ from datasets import ArrowBasedBuilder, BuilderConfig, DatasetInfo, DownloadMana
 from datasets.builder import Key
 
 from pirhdy_hf import __version__
+from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.labels.sources import FROM_FOLDERS, open_labels
+from pirhdy_hf.data.labels.table import TableOptions
 from pirhdy_hf.data.manifest import NOTE_EVENTS
 from pirhdy_hf.data.naming import stable_hash
 from pirhdy_tokenization import PairFilters, PiRhDyError
 from pirhdy_tokenization.parser import Parser, default_finders
 from pirhdy_tokenization.sources.files import WORK_FOLDER
-from pirhdy_tokenization.sources.walk import iter_sources
 from pirhdy_tokenization.sources.workers import available_cores
 
 from .corpus import Corpus
@@ -35,6 +36,9 @@ class BuildConfig(BuilderConfig):
     inputs: list[str] = field(default_factory=list)
     labels: str | None = None
     label_sets: list[str] = field(default_factory=list)
+    label_columns: list[str] = field(default_factory=list)
+    group_column: str | None = None
+    label_separator: str | None = None
     melody: str | int = "auto"
     transpose: bool = True
     finders: dict[str, Any] = field(default_factory=default_finders)
@@ -50,13 +54,14 @@ class BuildConfig(BuilderConfig):
         return BELOW_LABEL if self.artists == AUTO and self.labels == FROM_FOLDERS else self.artists
 
     def read_corpus(self, work: Path, downloads: DownloadManager, exclude: tuple[Path, ...] = ()) -> Corpus:
-        labels = open_labels(None if self.labels is None else str(self.labels), self.label_sets)
+        options = TableOptions(tuple(self.label_columns), self.group_column, self.label_separator)
+        labels = open_labels(None if self.labels is None else str(self.labels), self.label_sets, options)
         inputs = [str(given) for given in self.inputs]
         if missing := [
             given for given in inputs if not given.startswith(PREFIX) and not Path(given).exists()
         ]:
             raise PiRhDyError(f"{missing[0]}: no such file or folder")
-        sources = iter_sources([local_input(given, downloads) for given in inputs], exclude)
+        sources = iter_inputs([local_input(given, downloads) for given in inputs], exclude)
         index, count = self.shard
         own = (source for source in sources if stable_hash(f"shard {source.name}") % count == index)
         parts = write_parts(own, self.parser(), work, self.num_proc or available_cores())
@@ -64,6 +69,8 @@ class BuildConfig(BuilderConfig):
         for config, source in labels.items():
             if count == 1 and not corpus.labels[config].names:
                 raise PiRhDyError(f"{source.name}: no label fits any of the {len(corpus.names):,} songs read")
+        if count == 1:
+            corpus.warn_of_missing_classes()
         return corpus
 
     def create_config_id(self, config_kwargs: dict[str, Any], custom_features: Any = None) -> str:
@@ -81,9 +88,8 @@ class BuildConfig(BuilderConfig):
 class PiRhDyDatasetBuilder(ArrowBasedBuilder):
     """A `datasets` builder that puts one config into the `datasets` cache.
 
-    It takes `config_name` and `inputs`, and optionally `labels`, `label_sets`, `melody`, `transpose`,
-    `artists`, `filters`, `shard` and `num_proc`, which `build_dataset` explains. That function writes all
-    configs into a folder of your own instead.
+    It takes `config_name` and `inputs`, and optionally the other settings of `build_dataset` but `tokenizer`.
+    That function writes all configs into a folder of your own instead.
 
     Example:
         >>> from pirhdy_hf import PiRhDyDatasetBuilder

@@ -1,5 +1,7 @@
 """Second stage of a build: the parsed parts with their splits and labels, as the tables of each config."""
 
+import warnings
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,7 +33,7 @@ from pirhdy_tokenization.steps.phrases import Phrases
 
 from . import lakh
 from .parts import SIGNATURE, read_failures, read_part
-from .splits import place
+from .splits import AUTO, BELOW_LABEL, find_artists, place
 
 # The public collections that a card credits, each with the folders by which it is known.
 SONG_SOURCES = {
@@ -72,7 +74,37 @@ class Corpus:
             read_part(part, ["note_melody"])["note_melody"].null_count for part in parts
         )
         signatures = head["signature"].chunk(0).flatten().to_numpy().reshape(-1, SIGNATURE_SIZE)
-        self.placement = place(self.names, self.md5s, signatures, artists)
+        self.wishes = {
+            md5: wish
+            for source in labels.values()
+            for md5, wish in source.wishes(self.names, self.md5s).items()
+        }
+        rule = BELOW_LABEL if artists == AUTO and self._folders_are_classes() else artists
+        self.placement = place(self.names, self.md5s, signatures, rule, self.wishes)
+
+    def _folders_are_classes(self) -> bool:
+        """If most songs' class lies in one folder, splitting by folder would leave classes out."""
+        artists = find_artists(self.names, AUTO)
+        for labels in self.labels.values():
+            folders = defaultdict(list)
+            for md5, artist in zip(self.md5s, artists, strict=True):
+                for label in labels.by_md5.get(md5, []):
+                    folders[label].append(artist)
+            in_one = sum(
+                len(own) for own in folders.values() if Counter(own).most_common(1)[0][1] >= 0.9 * len(own)
+            )
+            if in_one > sum(map(len, folders.values())) / 2:
+                return True
+        return False
+
+    def warn_of_missing_classes(self) -> None:
+        for config, labels in self.labels.items():
+            for number, split in enumerate(SPLITS):
+                rows = np.flatnonzero(self._members(config) & (self.placement.splits == number))
+                present = {label for row in rows for label in labels.by_md5[self.md5s[row]]}
+                if missing := [name for name in labels.names if name not in present]:
+                    listed = ", ".join(map(repr, missing[:5])) + ", ..." * (len(missing) > 5)
+                    warnings.warn(f"the {split} split of {config} has no song of {listed}", stacklevel=1)
 
     @cached_property
     def labels(self) -> dict[str, Labels]:

@@ -46,6 +46,8 @@ def merge_datasets(shards: Sequence[PathLike], output: PathLike) -> DatasetSumma
     """
     folder, manifests = Path(output), [(shard, Manifest.of_folder(shard)) for shard in as_paths(shards)]
     _check_shards(manifests)
+    if any(folder.resolve() == shard.resolve() for shard, _ in manifests):
+        raise PiRhDyError(f"{folder}: is one of the shards, and would be replaced; choose another folder")
     with work_folder(folder) as work:
         parts: list[Path] = []
         labels: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
@@ -59,8 +61,13 @@ def merge_datasets(shards: Sequence[PathLike], output: PathLike) -> DatasetSumma
                     for row in table.to_pylist():
                         labels[config][row["md5"]] += [names[label] for label in row["labels"]]
         first = manifests[0][1]
-        sources = {config: LabelSource(config, partial(from_md5s, found)) for config, found in labels.items()}
+        wishes = {md5: wish for _, manifest in manifests for md5, wish in manifest.wishes.items()}
+        sources = {
+            config: LabelSource(config, partial(from_md5s, found), wishes=lambda *_: wishes)
+            for config, found in labels.items()
+        }
         corpus = Corpus(parts, sources, PairFilters(**first.filters), first.artists)
+        corpus.warn_of_missing_classes()
         credits = sorted({credit for _, manifest in manifests for credit in manifest.credits})
         publish(corpus, folder, first.tokenizer, first.artists, (0, 1), credits)
     return summarise_dataset(folder)

@@ -28,7 +28,7 @@ from pirhdy_tokenization.features.fingerprint import SIGNATURE_SIZE, signature
 from pirhdy_tokenization.features.note_targets import mark_melody
 from pirhdy_tokenization.hashing import mix
 from pirhdy_tokenization.note_list import list_notes
-from pirhdy_tokenization.parser import Parser, read_all_notes
+from pirhdy_tokenization.parser import READER_VERSION, Parser, read_all_notes
 from pirhdy_tokenization.sources.files import Source, StrayFileError
 from pirhdy_tokenization.sources.workers import map_sources
 
@@ -67,7 +67,7 @@ def write_part(table: pa.Table, failures: list[dict[str, str]], path: Path) -> P
 
 
 def write_parts(sources: Iterable[Source], parser: Parser, folder: Path, num_proc: int) -> list[Path]:
-    settings = json.dumps([__version__, asdict(parser), PART_SCHEMA.names], sort_keys=True)
+    settings = json.dumps([__version__, READER_VERSION, asdict(parser), PART_SCHEMA.names], sort_keys=True)
     paths: list[Path] = []
     open_parts: deque[_Part] = deque()
 

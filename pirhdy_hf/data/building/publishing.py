@@ -97,6 +97,7 @@ def publish(
         labels=labels,
         rows=rows,
         files=files,
+        wishes=corpus.wishes,
     )
     card = str(dataset_card(asdict(manifest)))
     manifest = replace(manifest, card_md5=hashlib.md5(card.encode()).hexdigest())

@@ -1,6 +1,7 @@
 """Which split each song goes to, and which songs must stay together."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from pirhdy_hf.data.labels.sources import Wish
 from pirhdy_hf.data.naming import SPLITS, artist_key, artist_of, split_of, stable_hash, title_of, work_key
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Ints, starts_of_runs
@@ -72,19 +74,27 @@ def equal_keys(keys: Iterable[Any]) -> Ints:
     return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
 
-def place(names: Sequence[str], md5s: Sequence[str], signatures: NDArray[np.uint32], rule: str) -> Placement:
+def place(
+    names: Sequence[str],
+    md5s: Sequence[str],
+    signatures: NDArray[np.uint32],
+    rule: str,
+    wishes: Mapping[str, Wish],
+) -> Placement:
     """A hash of the artist, or else of the content, gives the split.
 
     Versions of one song that would fall apart all go to the earliest of their splits, train before
     validation before test. That is the only way in which adding files can move a song.
+    A split that the user `wishes` is obeyed, and the song's other versions follow it.
     """
     artists = find_artists(names, rule)
     works = map(work_key, artists, map(title_of, names))
-    links = np.concatenate([near_identical(signatures), equal_keys(works), equal_keys(md5s)])
+    wished, groups = zip(*(wishes.get(md5, (None, None)) for md5 in md5s), strict=True)
+    links = np.concatenate([near_identical(signatures), *map(equal_keys, (works, md5s, groups))])
     root = connected(len(names), links)
     keys = [
-        artist_key(artist) if artist else str(first)
-        for artist, first in zip(artists, signatures[:, 0], strict=True)
+        group or (artist_key(artist) if artist else str(first))
+        for group, artist, first in zip(groups, artists, signatures[:, 0], strict=True)
     ]
     splits = np.full(len(names), len(SPLITS))
     np.minimum.at(splits, root, [SPLITS.index(split_of(key)) for key in keys])
@@ -92,4 +102,18 @@ def place(names: Sequence[str], md5s: Sequence[str], signatures: NDArray[np.uint
     order = np.lexsort([ids, root])
     lowest = order[starts_of_runs(root[order])]
     ids[root[lowest]] = ids[lowest]
-    return Placement(artists, ids[root], splits[root])
+    return Placement(artists, ids[root], _obeying(splits[root], wished, root, names))
+
+
+def _obeying(splits: Ints, wished: Sequence[str | None], root: Ints, names: Sequence[str]) -> Ints:
+    own = np.array([SPLITS.index(split) if split else len(SPLITS) for split in wished])
+    earliest = np.full(len(own), len(SPLITS))
+    np.minimum.at(earliest, root, own)
+    has_wish, of_versions = own < len(SPLITS), earliest[root]
+    if len(apart := np.flatnonzero(has_wish & (own != of_versions))):
+        warnings.warn(
+            f"the table puts {len(apart)} song(s) in another split than a version of them or their group, "
+            f"such as {names[apart[0]]}; held-out scores will be too high",
+            stacklevel=1,
+        )
+    return np.select([has_wish, of_versions < len(SPLITS)], [own, of_versions], splits)

@@ -1,6 +1,7 @@
 """What the cells of a label table mean: one label, several, a number, or nothing."""
 
 import re
+import unicodedata
 from pathlib import Path
 
 from pirhdy_tokenization import PiRhDyError
@@ -16,8 +17,14 @@ def is_missing(cell: str) -> bool:
 
 def as_number(cell: str) -> float | None:
     """A decimal comma counts as a point."""
-    plain = cell.replace("\u2212", "-")
+    plain = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     return float(plain.replace(",", ".")) if _NUMBER.fullmatch(plain) else None
+
+
+def are_measurements(cells: list[str]) -> bool:
+    """Mostly numbers, and some of them fractions. Whole numbers may be the ids of classes."""
+    numbers = [number for number in map(as_number, cells) if number is not None]
+    return len(numbers) > len(cells) / 2 and any(number % 1 for number in numbers)
 
 
 def split_cells(path: Path, rows: list[list[str]], separator: str | None) -> list[list[str]]:

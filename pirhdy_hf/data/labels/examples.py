@@ -17,7 +17,7 @@ from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.sources.files import MIDI_SUFFIXES, Source, StrayFileError, as_source, display_name
 from pirhdy_tokenization.sources.walk import iter_sources
 
-from .cells import as_number
+from .cells import are_measurements, as_number
 from .matching import PathMatcher
 from .sources import from_folders
 from .table import TableOptions, read_label_table
@@ -137,7 +137,8 @@ def find_targets(examples: Examples, task: TaskKind) -> Targets:
     items = examples.items
     numbers = [[as_number(cell) for cell in item.cells or item.labels] for item in items]
     numeric = len(set(map(len, numbers))) == 1 and not any(None in row for row in numbers)
-    if task == "regression" and not numeric:
+    cells = [cell for item in items for cell in item.cells or item.labels]
+    if not numeric and (task == "regression" or (task == "auto" and are_measurements(cells))):
         odd = next((item for item, row in zip(items, numbers, strict=True) if None in row), items[0])
         raise PiRhDyError(
             f"{examples.source}: regression needs the same numbers for every file, "

@@ -13,21 +13,28 @@ from pirhdy_hf.data.manifest import GENRE
 from pirhdy_hf.data.text_files import read_text
 from pirhdy_tokenization import PiRhDyError
 
+from .cells import are_measurements
 from .matching import PathMatcher
 from .table import LabelRow, TableOptions, read_label_table
 
 FROM_FOLDERS = "folders"
 DEFAULT_LABEL_SET = "topmagd"
+_NO_OPTIONS = TableOptions()
+Wish = tuple[str | None, str | None]
 Found = Iterable[tuple[str, Iterable[str]]]
 
 
 @dataclass(frozen=True)
 class LabelSource:
-    """`join` takes the songs' names and MD5s, and gives (MD5, labels). `credit` names a public source."""
+    """`join` takes the songs' names and MD5s, and gives (MD5, labels). `credit` names a public source.
+
+    `wishes` takes the same, and gives by MD5 the split and the group that a table asks for.
+    """
 
     name: str
     join: Callable[[Sequence[str], Sequence[str]], Found]
     credit: str | None = None
+    wishes: Callable[[Sequence[str], Sequence[str]], dict[str, Wish]] = lambda names, md5s: {}
 
     def by_md5(self, names: Sequence[str], md5s: Sequence[str]) -> dict[str, list[str]]:
         """Labels that differ only in case are one label, spelled as it first stands."""
@@ -39,11 +46,15 @@ class LabelSource:
         return {md5: sorted(found) for md5, found in labels.items()}
 
 
-def open_labels(given: str | None, label_sets: Sequence[str] = ()) -> dict[str, LabelSource]:
+def open_labels(
+    given: str | None, label_sets: Sequence[str] = (), options: TableOptions = _NO_OPTIONS
+) -> dict[str, LabelSource]:
     """By config name. Reads the file at once, so that a mistake shows before the songs are parsed."""
     path = Path(given or "")
     if label_sets and path.suffix.lower() != ".json":
         raise PiRhDyError("a label set can only be chosen from a JSON genre map")
+    if options != _NO_OPTIONS and (not path.is_file() or path.suffix.lower() in (".json", ".cls")):
+        raise PiRhDyError("columns and a separator can only be chosen for a table of labels")
     if given is None:
         return {}
     if given == FROM_FOLDERS:
@@ -55,9 +66,27 @@ def open_labels(given: str | None, label_sets: Sequence[str] = ()) -> dict[str, 
     if path.suffix.lower() == ".cls":
         credit = "tagtraum" if "tagtraum" in path.name.lower() else "msd"
         return {GENRE: LabelSource(str(path), partial(_from_track_ids, _read_cls(path)), credit)}
+    rows = read_label_table(path, options).rows
+    _refuse_measurements(path, rows)
     return {
-        GENRE: LabelSource(str(path), partial(_from_table, path, read_label_table(path, TableOptions()).rows))
+        GENRE: LabelSource(str(path), partial(_from_table, path, rows), wishes=partial(_wishes, path, rows))
     }
+
+
+def _refuse_measurements(path: Path, rows: list[LabelRow]) -> None:
+    if are_measurements([label for row in rows for label in row.labels]):
+        raise PiRhDyError(
+            f"{path}: its labels are measurements, and a data set holds classes; "
+            f"learn to predict them with `pirhdy finetune {path} -o OUT`"
+        )
+
+
+def _wishes(path: Path, rows: list[LabelRow], names: Sequence[str], md5s: Sequence[str]) -> dict[str, Wish]:
+    songs = PathMatcher(zip(names, md5s, strict=True))
+    found = (
+        (songs.find(row.path, f"{path}, line {row.line}"), row) for row in rows if row.split or row.group
+    )
+    return {md5: (row.split, row.group) for md5, row in found if md5 is not None}
 
 
 def from_md5s(labels: dict[str, list[str]], names: Sequence[str], md5s: Sequence[str]) -> Found:
