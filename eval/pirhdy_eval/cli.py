@@ -1,7 +1,9 @@
 """The `pirhdy-eval` command."""
 
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -315,6 +317,26 @@ def training_songs(
         say(f"wrote {count:,} files to {output / name}")
 
 
+@app.command()
+def scaling(
+    dataset: Dataset,
+    batches: Annotated[int, typer.Option(min=1, help="How many batches to time.")] = 40,
+    share: Annotated[
+        list[float] | None, typer.Option(help="Of the labelled songs.  [default: 0.1 and 0.4]")
+    ] = None,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """How loader workers scale, whether resuming with them is exact, and how long ranks wait for each other.
+
+    Example: pirhdy-eval scaling -d lakh
+    """
+    from pirhdy_eval.speed.scaling import evaluate
+
+    evaluate(dataset, batches, share or [0.1, 0.4]).deliver(as_json, output, plot)
+
+
 @app.command(hidden=True)
 def ship(run_folder: Path, name: str) -> None:
     """For maintainers: copy a trained checkpoint into the package."""
@@ -332,6 +354,26 @@ def write_results(page: Path = Path("docs/results.md")) -> None:
 
     write_text(page, results_page.rendered(page))
     shipping.write_cards(page.with_suffix(""))
+
+
+def _sparing_inputs(verb: Callable[..., None]) -> Callable[..., None]:
+    @wraps(verb)
+    def guarded(**arguments: Any) -> None:
+        from pirhdy_hf.data.inputs import check_not_an_input
+
+        outputs = ("output", "plot")
+        given = [value for name, value in arguments.items() if name not in outputs]
+        inputs = [item for value in given for item in (value if isinstance(value, list) else [value])]
+        for name in outputs:
+            check_not_an_input(arguments.get(name), inputs)
+        verb(**arguments)
+
+    return guarded
+
+
+for _command in app.registered_commands:
+    assert _command.callback is not None
+    _command.callback = _sparing_inputs(_command.callback)
 
 
 def main() -> None:

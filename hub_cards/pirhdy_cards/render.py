@@ -64,6 +64,8 @@ def model_card(name: str, record: dict[str, Any]) -> ModelCard:
             task_name=result["task"],
             dataset_type="lakh-midi" if "lakh" in record["credits"] else "midi",
             dataset_name=result["data"],
+            # The Hub files results by their config, and would show them all under the first one's name.
+            dataset_config=re.sub(r"\W+", "-", f"{result['task']} {result['data']}".lower()),
             metric_type=result["metric"].lower().replace(" ", "-"),
             metric_name=result["metric"],
             metric_value=round(result["value"], 4),

@@ -5,6 +5,7 @@ from typing import Any
 
 import yaml
 
+from pirhdy_hf.training.recipe_files import read_yaml
 from pirhdy_tokenization import PiRhDyError
 
 
@@ -25,7 +26,7 @@ def parse_flags(arguments: Sequence[str]) -> tuple[str | None, dict[str, Any]]:
             value = rest.pop(0) if rest and not rest[0].startswith("--") else "true"
         literal = key.startswith("model.") or value.lower() in ("true", "false", "null")
         try:
-            flags[key] = yaml.safe_load(value) if literal else value
+            flags[key] = read_yaml(value) if literal else value
         except yaml.YAMLError:
             raise PiRhDyError(f"--{key}: cannot read the value {value!r}") from None
     return flags.pop("recipe", None), flags

@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
+from types import GeneratorType
 from typing import Any
 
+from torch.utils.data import Dataset
 from transformers import AutoModel, AutoModelForSequenceClassification, Pipeline
 from transformers.pipelines import PIPELINE_REGISTRY
 
@@ -28,6 +30,16 @@ class EmbeddingPipeline(Pipeline):
 
     _load_tokenizer = True
     _load_processor = _load_image_processor = _load_video_processor = _load_feature_extractor = False
+
+    def __call__(self, inputs: Any, *args: Any, **kwargs: Any) -> Any:
+        """transformers knows lists, generators and torch's data sets; a tuple or a column becomes a list."""
+        if isinstance(inputs, Iterable) and not isinstance(
+            inputs, GeneratorType | Dataset | str | bytes | bytearray | memoryview
+        ):
+            inputs = list(inputs)
+            if not inputs:
+                return []
+        return super().__call__(inputs, *args, **kwargs)
 
     def _sanitize_parameters(self, level: str | None = None, **_: Any) -> tuple[dict[str, Any], ...]:
         chosen = {} if level is None else {"level": level}

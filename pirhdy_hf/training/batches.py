@@ -7,11 +7,15 @@ from typing import Any
 
 import numpy as np
 import torch
+from accelerate import PartialState
 from torch.utils.data import DataLoader, IterableDataset, get_worker_info
 
 from pirhdy_hf.training.tasks.base import Batch, Task
+from pirhdy_tokenization.sources.workers import available_cores
 
 from .song_order import MixedOrder
+
+MAX_DEFAULT_WORKERS = 8
 
 
 @dataclass
@@ -42,7 +46,11 @@ class BatchStream(IterableDataset[Batch]):
                 drawn.append(self.task.draw(fetch(rng), rng))
             yield self.task.join(drawn)
 
-    def load(self, workers: int) -> Iterator[Batch]:
+    def load(self, workers: int | None) -> Iterator[Batch]:
+        """By default a GPU gets the spare cores of its share, and a processor needs its cores to train."""
+        if workers is None and PartialState().device.type == "cuda":
+            workers = min(available_cores() // torch.cuda.device_count() - 1, MAX_DEFAULT_WORKERS)
+            workers = max(workers, 1)
         if not workers:
             return iter(self)
         # A generator of its own keeps the loader from drawing on torch's.

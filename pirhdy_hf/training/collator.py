@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import torch
+from accelerate.data_loader import DataLoaderDispatcher
+from accelerate.state import GradientState
 
 from pirhdy_hf.data.rows import Row
+from pirhdy_hf.models.distributed import is_distributed
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
 from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer
 from pirhdy_hf.training.tasks.base import Batch
@@ -22,7 +25,7 @@ class PiRhDyCollator:
     It draws windows, negatives and pairs anew at every call. `Trainer` needs `remove_unused_columns=False`.
 
     Args:
-        tokenizer: The model's tokenizer.
+        tokenizer: The model's tokenizer. Kept as the attribute `tokenizer`, which `Trainer` saves.
         task: "pretrain", "completion", "accompaniment", "genre" or "song"; or for the second
             encoder's pretraining, "notes".
         num_labels: For genre rows whose `labels` are lists: the number of classes.
@@ -47,6 +50,7 @@ class PiRhDyCollator:
         **sampling: float | str,
     ) -> None:
         check_choice("task", task, TASKS)
+        self.tokenizer = tokenizer
         self._name, self._task = task, TASKS[task](tokenizer, Sampling.model_validate(sampling), num_labels)
 
     def __call__(self, rows: Sequence[Row | Song]) -> Batch:
@@ -62,6 +66,11 @@ class PiRhDyCollator:
         Raises:
             PiRhDyError: If the rows hold no note events, or none has anything for the task.
         """
+        if is_distributed() and isinstance(GradientState().active_dataloader, DataLoaderDispatcher):
+            raise PiRhDyError(
+                "these batches cannot be cut up between processes; when streaming, pass "
+                'TrainingArguments(accelerator_config={"dispatch_batches": False})'
+            )
         rng = np.random.default_rng(int(torch.randint(2**62, ())))  # follows torch's seed, in workers too
         named = [
             {"song": row, "group": number} if isinstance(row, Song) else row

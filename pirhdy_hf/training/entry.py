@@ -42,7 +42,7 @@ def train(recipe: PathLike | Mapping[str, object] | None = None, /, **settings: 
     Under `accelerate launch`, call it in every process.
 
     Args:
-        recipe: A YAML file of settings, or a mapping of them.
+        recipe: A YAML file of settings, the name of a shipped one such as "pirhdy-gm", or a mapping.
         **settings: Settings that override the recipe's, in every phase. `task`, `dataset` and `output_dir`
             are required in one of the two. `model={...}` and `sampling={...}` override single keys of
             their sections. The manual's page on training lists them all.

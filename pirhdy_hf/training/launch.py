@@ -14,9 +14,8 @@ from .state import STATE_FILE, Progress, read_progress
 
 
 def _run(recipe: Recipe, accelerator: Accelerator, earlier: Record | None = None) -> Progress:
-    with accelerator.local_main_process_first():  # one process fills the cache of `datasets`
-        setup = new_setup(recipe)
-    return TrainingLoop(setup, accelerator, earlier).train()
+    # All processes set up at once, so that none waits at a barrier. `datasets` locks its own cache.
+    return TrainingLoop(new_setup(recipe), accelerator, earlier).train()
 
 
 def _run_phases(recipe: Recipe, accelerator: Accelerator) -> int:

@@ -60,11 +60,16 @@ def mean_loss(model: torch.nn.Module, batches: list[Batch], device: torch.device
 
 def new_accelerator(recipe: Recipe) -> Accelerator:
     handlers = [DistributedDataParallelKwargs(broadcast_buffers=False)]
+    # Accelerate would take Apple's GPU unasked, on which this training has never run.
+    on_cpu = torch.backends.mps.is_available()
+    if on_cpu:
+        PartialState(cpu=True)
     precision: str | None = recipe.mixed_precision
     if precision == "auto":
         precision = "bf16" if has_fast_bfloat16() else "no"
     try:
         accelerator = Accelerator(
+            cpu=on_cpu,
             mixed_precision=precision,
             log_with=recipe.log_with,
             project_dir=recipe.output_dir,
@@ -125,6 +130,8 @@ class TrainingLoop:
     def train(self) -> Progress:
         recipe, progress, accelerator = self.recipe, self.progress, self.accelerator
         accelerator.init_trackers("logs", {key: str(value) for key, value in recipe.essence().items()})
+        if accelerator.is_main_process:
+            self.setup.keep_for_resuming()
         validation = self.setup.held_out()
         batches = self.setup.batches(progress.songs, accelerator.process_index, accelerator.num_processes)
         began = time.monotonic() - progress.seconds
@@ -132,8 +139,11 @@ class TrainingLoop:
         with tqdm(total=recipe.max_steps, initial=progress.step, desc=recipe.task, disable=quiet) as bar:
             while self._done() < 1:
                 measures = self.step(batches)
-                clock = torch.tensor(time.monotonic() - began, device=accelerator.device)
-                progress.seconds = float(broadcast(clock))  # one clock, so that all processes stop together
+                progress.seconds = time.monotonic() - began
+                if recipe.max_minutes:  # one clock, so that all processes stop together
+                    progress.seconds = float(
+                        broadcast(torch.tensor(progress.seconds, device=accelerator.device))
+                    )
                 if validation and (progress.step % recipe.eval_steps == 0 or self._done() >= 1):
                     measures["validation_loss"] = self._validate(validation)
                     if accelerator.is_main_process:
@@ -143,7 +153,7 @@ class TrainingLoop:
                         )
                 accelerator.log(measures, step=progress.step)
                 if progress.step % recipe.save_steps == 0 or self._done() >= 1:
-                    self._save()
+                    self.save()
                 bar.set_postfix(loss=f"{measures['loss']:.4f}", refresh=False)
                 bar.update()
         self.setup.model.load_state_dict(self._kept())
@@ -164,11 +174,14 @@ class TrainingLoop:
         parts, total = recipe.gradient_accumulation_steps, torch.zeros((), device=accelerator.device)
         for part in range(parts):
             with accelerator.no_sync(self.model) if part < parts - 1 else nullcontext():
-                loss = self.model(**send_to_device(next(batches), accelerator.device)).loss / parts
+                batch = send_to_device(next(batches), accelerator.device, non_blocking=True)
+                loss = self.model(**batch).loss / parts
                 accelerator.backward(loss)
             total += loss.detach()
         norm = accelerator.clip_grad_norm_(self.model.parameters(), recipe.max_grad_norm)
-        mean = float(accelerator.reduce(total, "mean"))
+        mean, norm = torch.stack(
+            [accelerator.reduce(total, "mean"), norm.to(total)]
+        ).tolist()  # one wait for a GPU
         # In fp16 an overflowing gradient is routine: the scaler skips that step.
         if not math.isfinite(mean) or not (accelerator.scaler is not None or math.isfinite(norm)):
             raise self._diverged()
@@ -204,7 +217,7 @@ class TrainingLoop:
     def _kept(self) -> Weights:
         return self.best or self.setup.model.state_dict()
 
-    def _save(self) -> None:
+    def save(self) -> None:
         weights = self.setup.model.state_dict()
         if not all(value.isfinite().all() for value in weights.values()):
             raise self._diverged()
@@ -223,6 +236,10 @@ class TrainingLoop:
         if progress.best_loss is not None:
             loss = {"data": "validation split", "metric": "loss", "value": progress.best_loss}
             results.append({"task": self.recipe.task} | loss)
+        for metric, value in self.setup.scores.items():
+            results.append(
+                {"task": self.recipe.task, "data": "validation split", "metric": metric, "value": value}
+            )
         threads = f", {torch.get_num_threads()} thread(s) each" if accelerator.device.type == "cpu" else ""
         record = Record(
             task=self.recipe.task,

@@ -64,7 +64,7 @@ class Recipe(BaseModel):
     weight_decay: float = Field(0.05, ge=0)
     max_grad_norm: float = Field(1, gt=0)
     mixed_precision: Literal["no", "bf16", "fp16", "auto"] | None = None
-    num_workers: int = Field(0, ge=0)
+    num_workers: int | None = Field(None, ge=0)
 
     eval_steps: int = Field(250, ge=1)
     eval_songs: int = Field(512, ge=0)
@@ -86,6 +86,11 @@ class Recipe(BaseModel):
             raise PiRhDyError(f"{source}: {'; '.join(map(_explain, error.errors()))}") from None
         if recipe.push_to_hub and not recipe.repo_id:
             raise PiRhDyError(f"{source}: say where to push, as in --push_to_hub org/repo")
+        for given in (recipe.init_from, recipe.dataset, *(part.dataset for part in recipe.mix)):
+            if given and Path(given).exists() and Path(given).resolve() == Path(recipe.output_dir).resolve():
+                raise PiRhDyError(f"{recipe.output_dir}: is an input of the run; choose another output_dir")
+        if (recipe.hub_private or recipe.hub_revision) and not recipe.push_to_hub:
+            raise PiRhDyError(f"{source}: hub_private and hub_revision need --push_to_hub org/repo")
         if sum(part.share for part in recipe.mix) >= 1:
             raise PiRhDyError(f"{source}: the shares under mix must leave some for the main dataset")
         if recipe.mix and recipe.task == "genre":

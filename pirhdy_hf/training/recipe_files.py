@@ -2,6 +2,7 @@
 
 import copy
 import os
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,15 @@ from pirhdy_tokenization.sources.files import PathLike
 from .recipe import Recipe
 
 _SECTIONS = ("model", "sampling")
+_PACKAGE = Path(__file__).parents[1]
+# A wheel has them inside the package, and a checkout beside it.
+SHIPPED_RECIPES = _PACKAGE / "recipes" if (_PACKAGE / "recipes").is_dir() else _PACKAGE.with_name("recipes")
 
 
 def read_recipe(recipe: PathLike | Mapping[str, object] | None, overrides: Mapping[str, object]) -> Recipe:
     """An override's key may be "section.key". It holds for both phases."""
     if isinstance(recipe, str | os.PathLike):
-        settings, source = read_settings(Path(recipe)), str(recipe)
+        settings, source = read_settings(recipe_path(recipe)), str(recipe)
     else:
         settings, source = copy.deepcopy(dict(recipe or {})), "the settings"
     for key, value in _dotted(overrides):
@@ -32,6 +36,19 @@ def read_recipe(recipe: PathLike | Mapping[str, object] | None, overrides: Mappi
         key: os.fspath(value) if isinstance(value, os.PathLike) else value for key, value in settings.items()
     }
     return Recipe.of(plain, source)
+
+
+def recipe_path(name: PathLike) -> Path:
+    """A file, or else the shipped recipe of that name."""
+    shipped = {path.stem: path for path in SHIPPED_RECIPES.glob("*.yaml")}
+    if Path(name).is_file():
+        return Path(name)
+    key = Path(name).as_posix().removeprefix("recipes/").removesuffix(".yaml")
+    if key not in shipped:
+        raise PiRhDyError(
+            f"{name}: no such recipe file, and no shipped recipe ({', '.join(sorted(shipped))})"
+        )
+    return shipped[key]
 
 
 def _dotted(overrides: Mapping[str, object]) -> Iterator[tuple[str, object]]:
@@ -50,11 +67,19 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
+# PyYAML takes 1e-1 for text, as it has no decimal point.
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)
+
+
+def read_yaml(text: str) -> Any:
+    return yaml.load(text, _Loader)
+
+
 def read_settings(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        raise PiRhDyError(f"{path}: no such recipe file")
     try:
-        settings = yaml.load(read_text(path), _Loader)
+        settings = read_yaml(read_text(path))
     except yaml.YAMLError as error:
         raise PiRhDyError(f"{path}: not a valid recipe ({' '.join(str(error).split())})") from None
     if not isinstance(settings, dict):

@@ -3,7 +3,7 @@
 compute_environment: LOCAL_MACHINE
 distributed_type: MULTI_GPU
 num_machines: 2
-num_processes: 8  # over all machines
+num_processes: 8  # over all machines; set yours with --num_processes
 machine_rank: 0
 main_process_port: 29500
 rdzv_backend: static

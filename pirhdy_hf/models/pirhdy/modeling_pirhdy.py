@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import torch
 from torch import Tensor, nn
@@ -16,6 +16,7 @@ from pirhdy_hf.models.pirhdy.layers.token_network import NoteEvents, TokenNetwor
 from pirhdy_tokenization import PiRhDyError
 
 from .configuration_pirhdy import REMOTE_CLASSES, PiRhDyConfig, check_config
+from .conventions import DATA_PARALLEL, with_output_options
 
 
 @dataclass
@@ -26,11 +27,13 @@ class PiRhDyModelOutput(ModelOutput):
         last_hidden_state: [phrases, tokens, hidden_size], zero at padding: the event vectors.
         pooler_output: [phrases, hidden_size]: the phrase vectors.
         song_output: [songs, size], of unit length, when the tokenizer was given songs.
+        hidden_states: With `output_hidden_states=True`: the tokens' vectors, and `last_hidden_state`.
     """
 
     last_hidden_state: Tensor | None = None
     pooler_output: Tensor | None = None
     song_output: Tensor | None = None
+    hidden_states: tuple[Tensor, ...] | None = None
 
 
 @dataclass
@@ -39,6 +42,7 @@ class PiRhDyTaskOutput(ModelOutput):
 
     loss: Tensor | None = None
     logits: Tensor | None = None
+    hidden_states: tuple[Tensor, ...] | None = None
 
 
 class PiRhDyPreTrainedModel(BaseModel):
@@ -50,6 +54,18 @@ class PiRhDyPreTrainedModel(BaseModel):
     _auto_classes: ClassVar[dict[str, str]] = {"AutoConfig": "PiRhDyConfig", "AutoModel": "PiRhDyModel"}
     # Any model loads from any other's checkpoint, and leaves that one's head behind without a word.
     _keys_to_ignore_on_load_unexpected: ClassVar[list[str]] = [r"^\w+_head\.", r"song_encoder\."]
+
+    def _replicate_for_data_parallel(self) -> NoReturn:
+        raise PiRhDyError(DATA_PARALLEL)
+
+    def _hidden_states(self, given: dict[str, Any]) -> tuple[Tensor, ...]:
+        """Before and after the phrase encoder. They are computed anew, as the heads keep no padded states."""
+        if given.get("input_ids") is None or "phrase_lengths" not in given:
+            raise PiRhDyError("output_hidden_states needs the tokenizer's output for phrases or songs")
+        base, inputs = self.base_model, model_inputs(given["input_ids"], given.get("attention_mask"), given)
+        phrases, present = encode_phrases(base, inputs), inputs["attention_mask"].bool()
+        tokens = base.tokens(phrases.events, phrases.rows, phrases.lengths)
+        return _padded(tokens, present), _padded(phrases.states - base.centre, present)
 
 
 class PiRhDyHeadModel(PiRhDyPreTrainedModel):
@@ -100,6 +116,7 @@ class PiRhDyModel(PiRhDyPreTrainedModel):
         """
         return next(iter(self.tokens.embeddings.values()))
 
+    @with_output_options
     def forward(
         self,
         input_ids: Tensor | None = None,
@@ -114,7 +131,7 @@ class PiRhDyModel(PiRhDyPreTrainedModel):
             attention_mask: [phrases, tokens]: 0 at padding.
             phrase_vectors: [phrases, hidden_size]: the `pooler_output` of earlier calls, instead of the
                 tokens. A long song can so be encoded in pieces, and a repeated phrase once.
-            **inputs: Everything else that the tokenizer returns.
+            **inputs: Everything else that the tokenizer returns; `return_dict` and `output_hidden_states`.
 
         Returns:
             `last_hidden_state` [phrases, tokens, hidden_size], zero at padding; `pooler_output`
@@ -127,9 +144,7 @@ class PiRhDyModel(PiRhDyPreTrainedModel):
         if phrase_vectors is None:
             inputs = model_inputs(input_ids, attention_mask, inputs)
             phrases = encode_phrases(self, inputs)
-            present = inputs["attention_mask"].bool()
-            states = self.centre.new_zeros(*present.shape, self.config.hidden_size)
-            states[present] = phrases.states - self.centre
+            states = _padded(phrases.states - self.centre, inputs["attention_mask"].bool())
             phrase_vectors = phrases.pooled - self.centre
         songs = self._encode_songs(phrase_vectors, inputs) if _holds_whole_songs(inputs) else None
         return PiRhDyModelOutput(last_hidden_state=states, pooler_output=phrase_vectors, song_output=songs)
@@ -147,6 +162,12 @@ def encode_phrases(model: PiRhDyModel, inputs: Inputs) -> EncodedPhrases:
     events, rows, lengths = NoteEvents.of(inputs, present), Rows(present.sum(1)), inputs["phrase_lengths"]
     states, pooled = model.phrase_encoder(model.tokens(events, rows, lengths), rows)
     return EncodedPhrases(events, rows, lengths, states, pooled)
+
+
+def _padded(values: Tensor, present: Tensor) -> Tensor:
+    padded = values.new_zeros(*present.shape, values.shape[1])
+    padded[present] = values
+    return padded
 
 
 def _holds_whole_songs(inputs: Inputs) -> bool:

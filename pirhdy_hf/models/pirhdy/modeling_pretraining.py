@@ -11,6 +11,7 @@ from pirhdy_hf.models.pirhdy.layers.ragged import AttentionPooling, Rows
 from pirhdy_hf.models.pirhdy.layers.token_network import NoteEvents
 
 from .configuration_pirhdy import PiRhDyConfig
+from .conventions import keep_last_batch_whole, with_output_options
 from .modeling_pirhdy import PiRhDyHeadModel, PiRhDyTaskOutput, model_inputs
 
 CENTRE, MELODIC, HARMONIC = range(3)  # the `context_ids`: a candidate for the centre, or a context
@@ -67,6 +68,7 @@ class PiRhDyForPreTraining(PiRhDyHeadModel):
         if self.config.local_context == "harmony":  # this variant never runs the phrase encoder
             self.pirhdy.phrase_encoder.requires_grad_(False)
 
+    @with_output_options
     def forward(
         self,
         input_ids: Tensor,
@@ -87,6 +89,7 @@ class PiRhDyForPreTraining(PiRhDyHeadModel):
         Returns:
             `logits` of the labels' shape, and `loss` if labels were given.
         """
+        keep_last_batch_whole()
         inputs = model_inputs(input_ids, attention_mask, inputs)
         unused = {"melody": HARMONIC, "harmony": MELODIC}.get(self.config.local_context, -1)
         present = inputs["attention_mask"].bool() & (context_ids != unused)

@@ -11,6 +11,7 @@ from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.features.model_inputs import TOKEN_INPUTS
 
 from .configuration_pirhdy import PiRhDyConfig
+from .conventions import keep_last_batch_whole, with_output_options
 from .modeling_pirhdy import PiRhDyHeadModel, PiRhDyTaskOutput, encode_phrases, model_inputs
 
 PHRASES_AT_ONCE = 1024
@@ -28,6 +29,7 @@ class PiRhDyRanker(PiRhDyHeadModel):
         self.add_module(self._head_name, new_scorer(config, self._ordered))
         self.post_init()
 
+    @with_output_options
     def forward(
         self,
         input_ids: Tensor,
@@ -58,6 +60,7 @@ class PiRhDyRanker(PiRhDyHeadModel):
         Raises:
             PiRhDyError: If the number of phrases is odd and no `pairs` are given.
         """
+        keep_last_batch_whole()
         inputs = model_inputs(input_ids, attention_mask, inputs)
         numbers = torch.arange(len(input_ids), device=input_ids.device)
         if pairs is None:

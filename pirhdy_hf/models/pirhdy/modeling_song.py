@@ -3,15 +3,16 @@
 from typing import ClassVar
 
 from torch import Tensor, nn
-from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, normalize, softplus
+from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, mse_loss, normalize, softplus
 
 from pirhdy_hf.models.distributed import gather
-from pirhdy_hf.models.modeling import MULTI_LABEL, SINGLE_LABEL, probabilities_of
+from pirhdy_hf.models.modeling import MULTI_LABEL, REGRESSION, SINGLE_LABEL, probabilities_of
 from pirhdy_hf.models.pirhdy.layers.genre_head import GenreHead
 from pirhdy_hf.models.pirhdy.scoring.losses import contrastive
 from pirhdy_tokenization import PiRhDyError
 
 from .configuration_pirhdy import PiRhDyConfig
+from .conventions import keep_last_batch_whole, with_output_options
 from .modeling_pirhdy import PiRhDyHeadModel, PiRhDyTaskOutput
 
 STYLE_SCALE, MOTIF_SCALE, MAX_MOTIF_LOSS = 12.0, 70.0, 12.0
@@ -23,7 +24,9 @@ class PiRhDySongModel(PiRhDyHeadModel):
     def _song_vectors(
         self, input_ids: Tensor | None, attention_mask: Tensor | None, inputs: dict[str, Tensor]
     ) -> Tensor:
-        vectors = self.pirhdy(input_ids, attention_mask, **inputs).song_output
+        vectors = self.pirhdy(
+            input_ids, attention_mask, **inputs, return_dict=True, output_hidden_states=False
+        ).song_output
         if vectors is None:
             raise PiRhDyError("song vectors need whole songs, but the tokenizer was given phrases")
         return vectors
@@ -52,6 +55,7 @@ class PiRhDyForSongEmbedding(PiRhDySongModel):
         super()._apply_freezing()
         self.pirhdy.get_submodule("song_encoder").requires_grad_(True)
 
+    @with_output_options
     def forward(
         self,
         input_ids: Tensor,
@@ -73,6 +77,7 @@ class PiRhDyForSongEmbedding(PiRhDySongModel):
         Raises:
             PiRhDyError: If the tokenizer was given phrases instead of songs.
         """
+        keep_last_batch_whole()
         vectors = self._song_vectors(input_ids, attention_mask, inputs)
         if labels is None:
             return PiRhDyTaskOutput(logits=vectors)
@@ -120,6 +125,7 @@ class PiRhDyForGenreClassification(PiRhDySongModel):
         self.genre_head = GenreHead(self.config)
         self.post_init()
 
+    @with_output_options
     def forward(
         self,
         input_ids: Tensor | None = None,
@@ -133,7 +139,8 @@ class PiRhDyForGenreClassification(PiRhDySongModel):
         Args:
             input_ids: [phrases, tokens]: the chroma ids from `PiRhDyTokenizer`, given whole songs.
             attention_mask: [phrases, tokens]: 0 at padding.
-            labels: [songs] of class ids, or [songs, num_labels] of zeros and ones.
+            labels: [songs] of class ids, or [songs, num_labels] of zeros and ones; or the numbers
+                to predict, if `config.problem_type` is "regression".
             song_vectors: [songs, size], with `song_summaries`, instead of the note events: a frozen
                 encoder need not run again in every epoch.
             **inputs: Everything else that the tokenizer returns.
@@ -149,6 +156,16 @@ class PiRhDyForGenreClassification(PiRhDySongModel):
         logits = self.genre_head(song_vectors, inputs["song_summaries"], inputs.get("recalled"))
         if labels is None:
             return PiRhDyTaskOutput(logits=logits)
+        if self.config.problem_type is None and labels.dim() == 1 and labels.is_floating_point():
+            self.config.problem_type = REGRESSION
+        if self.config.problem_type == REGRESSION:
+            if labels.numel() != logits.numel():
+                raise PiRhDyError(
+                    f"a regression of one number needs num_labels=1, not {self.config.num_labels}"
+                )
+            return PiRhDyTaskOutput(
+                loss=mse_loss(logits.float(), labels.float().view_as(logits)), logits=logits
+            )
         if self.config.problem_type is None:
             self.config.problem_type = SINGLE_LABEL if labels.dim() == 1 else MULTI_LABEL
         if labels.dim() == 1 and self.config.problem_type == MULTI_LABEL:
@@ -167,7 +184,6 @@ class PiRhDyForGenreClassification(PiRhDySongModel):
 
         Returns:
             A softmax if each song has one label; otherwise a sigmoid, to compare with `config.threshold`.
+            A regression's numbers come back as they are.
         """
-        return probabilities_of(
-            logits, SINGLE_LABEL if self.config.problem_type == SINGLE_LABEL else MULTI_LABEL
-        )
+        return probabilities_of(logits, self.config.problem_type or MULTI_LABEL)

@@ -1,7 +1,8 @@
 """The tokenizer class: MIDI or phrases in, padded tensors out."""
 
+import inspect
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, ValuesView
 from dataclasses import replace
 from typing import Any, Self
 
@@ -131,7 +132,8 @@ class PiRhDyTokenizer(BaseTokenizer):
         else:
             songs = [item if isinstance(item, Song) else self.parse(item) for item in items]
             arrays = input_builder_of(self).of_songs([SongInputs.of(song) for song in songs])
-        return BatchFeature(_resize(arrays, padding, max_length, truncation, return_tensors), return_tensors)
+        kind = BatchFeature if phrases else _SongBatch
+        return kind(_resize(arrays, padding, max_length, truncation, return_tensors), return_tensors)
 
     def decode(self, music: Song | Phrase | Sequence[Phrase]) -> symusic.Score:
         """Turn note events back into notes. Drums, controllers and timing finer than a 1/32 note are lost.
@@ -170,6 +172,20 @@ def parser_of(tokenizer: PiRhDyTokenizer) -> Parser:
 
 def input_builder_of(tokenizer: PiRhDyTokenizer) -> InputBuilder:
     return InputBuilder(tokenizer.chords, tokenizer.view)
+
+
+class _SongBatch(BatchFeature):
+    """Some of its arrays have a row for each phrase and others for each song, so it is no table."""
+
+    def values(self) -> ValuesView[Any]:
+        # `datasets` would fail a moment later, with a message about the lengths of Arrow columns.
+        caller = getattr(inspect.currentframe(), "f_back", None)
+        if caller is not None and caller.f_code.co_name == "validate_function_output":
+            raise PiRhDyError(
+                "PiRhDyTokenizer gives a row for each phrase, so a batch of songs fits no table. "
+                "Use map(..., batched=False), or PiRhDyV2Tokenizer, which gives a row for each song"
+            )
+        return self.data.values()
 
 
 def _resize(

@@ -19,6 +19,7 @@ from pirhdy_hf.models.pirhdy_v2.modeling_classification import PiRhDyV2ForSequen
 from pirhdy_hf.models.tokenization import as_list
 from pirhdy_hf.training.loop import check_unused
 from pirhdy_hf.training.thresholds import best_threshold
+from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Ints
 from pirhdy_tokenization.errors import check_choice
 from pirhdy_tokenization.sources.files import PathLike
@@ -110,6 +111,8 @@ def finetune(
         PiRhDyError: If the labels are unclear or too few, or `output` holds a checkpoint already.
     """
     began, folder = time.monotonic(), Path(output)
+    if any(folder.resolve() == Path(given).resolve() for given in (checkpoint_path(model), labels)):
+        raise PiRhDyError(f"{folder}: is an input, and would be replaced; choose another folder")
     check_choice("method", method, ("auto", PROBE, FULL))
     check_choice("task", task, get_args(TaskKind))
     if not overwrite:

@@ -35,6 +35,7 @@ class Setup(ABC):
 
     def __init__(self, recipe: Recipe, dataset: StoredDataset | None = None) -> None:
         self.recipe = recipe
+        self.scores: dict[str, float] = {}  # on the validation split, for the card
         check_model_settings(self.config_class, recipe.model)
         self.dataset = dataset or StoredDataset.open(recipe.dataset, recipe.dataset_revision)
         self.mixed = [StoredDataset.open(part.dataset) for part in recipe.mix]
@@ -57,6 +58,9 @@ class Setup(ABC):
     @abstractmethod
     def finish(self, validation: list[Batch]) -> None:
         """Called on the final weights, before they are saved."""
+
+    def keep_for_resuming(self) -> None:  # noqa: B027
+        """Called in the main process once the output folder is the run's, to store what was dear to make."""
 
     def credits(self) -> list[str]:
         """The public sources that the checkpoint's card must name."""

@@ -1,24 +1,32 @@
 """Training a genre head. Under a frozen encoder, each song is encoded once."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from accelerate.utils import send_to_device
+from accelerate import PartialState
+from accelerate.utils import gather_object, send_to_device
+from safetensors import safe_open
+from safetensors.torch import save_file
 from torch import Tensor
 
 from pirhdy_hf.data.naming import artist_key, stable_hash
 from pirhdy_hf.data.rows import Row, song_from_row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.data.vector_tables import SONG
+from pirhdy_hf.hub.files import atomic_file
 from pirhdy_hf.inference.encoding.base import Embedded, Encoder
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
-from pirhdy_hf.models.modeling import MULTI_LABEL, SINGLE_LABEL, as_tensors
+from pirhdy_hf.models.modeling import MULTI_LABEL, REGRESSION, SINGLE_LABEL, as_tensors
 from pirhdy_hf.training.recipe import Recipe
+from pirhdy_hf.training.state import STATE_FILE
 from pirhdy_hf.training.tasks.base import Batch, Task
 from pirhdy_hf.training.tasks.genre import multi_hot
 from pirhdy_hf.training.thresholds import best_threshold
+from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.features.song_inputs import PreparedSong
 
 from .phrases import PhraseSetup
@@ -45,6 +53,28 @@ class EncodedSongs:
             arrays = {"song_vectors": song.vectors, "song_summaries": song.prepared.inputs.summary}
             self._known[md5] = as_tensors(arrays)
         return [self._known[md5] for md5 in md5s]
+
+    def share_out(self, rows: Iterable[Row], stored: Path) -> None:
+        """Each process encodes its part of the rows for all, unless all find them `stored`."""
+        state = PartialState()
+        if all(gather_object([stored.exists()])):
+            with safe_open(stored, "pt") as file:
+                tables = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+                md5s = file.metadata()["md5s"].split()
+            self._known |= {
+                md5: {name: table[row] for name, table in tables.items()} for row, md5 in enumerate(md5s)
+            }
+            return
+        self.of(islice(rows, state.process_index, None, state.num_processes))
+        own = {
+            md5: {name: value.numpy() for name, value in song.items()} for md5, song in self._known.items()
+        }
+        for part in gather_object([own]):
+            self._known |= {md5: as_tensors(song) for md5, song in part.items()}
+
+    def store(self, path: Path) -> None:
+        with atomic_file(path) as temporary:
+            save_file(stacked(list(self._known.values())), temporary, {"md5s": " ".join(self._known)})
 
 
 def stacked(songs: Sequence[Batch]) -> Batch:
@@ -77,9 +107,27 @@ class GenreSetup(PhraseSetup):
         self, recipe: Recipe, dataset: StoredDataset | None = None, encoded: EncodedSongs | None = None
     ) -> None:
         super().__init__(recipe, dataset)
+        if self.model.config.problem_type == REGRESSION:
+            raise PiRhDyError("the task genre learns classes; for a regression, use `pirhdy finetune`")
+        self._unstored: tuple[EncodedSongs, Path] | None = None
         if self.model.config.freeze_encoder:
-            encoded = encoded or EncodedSongs(PhraseEncoder(self.model, self.tokenizer))
+            self.model.to(PartialState().device)
+            encoded = encoded or self._encode_songs()
             self.task = EncodedGenreTask(self.task, encoded, self._fit_head(encoded))
+
+    def _encode_songs(self) -> EncodedSongs:
+        encoded = EncodedSongs(PhraseEncoder(self.model, self.tokenizer))
+        songs = (self.data_hash(), self.songs.config, self.recipe.train_share)
+        key = stable_hash(f"{encoded.encoder.fingerprint()} {songs}")
+        path = Path(self.recipe.output_dir, STATE_FILE).with_name(f"songs-{key:016x}.safetensors")
+        encoded.share_out(self.songs.once(), path)
+        self._unstored = None if path.exists() else (encoded, path)
+        return encoded
+
+    def keep_for_resuming(self) -> None:
+        if self._unstored is not None:
+            encoded, path = self._unstored
+            encoded.store(path)
 
     def dataset_config(self) -> str:
         return self.recipe.genre_config
@@ -105,20 +153,26 @@ class GenreSetup(PhraseSetup):
             md5s.append(row["md5"])
             labels.append(multi_hot(row["labels"], self.model.config.num_labels))
             artists.append(stable_hash(artist_key(row["artist"])) >> 1 if row["artist"] else row["group"])
-        recalled = self.model.genre_head.fit(
+        inputs = [
             songs["song_vectors"],
             songs["song_summaries"],
             torch.from_numpy(np.stack(labels)),
             torch.tensor(artists),
-        )
-        return dict(zip(md5s, recalled, strict=True))
+        ]
+        recalled = self.model.genre_head.fit(*send_to_device(inputs, self.model.device))
+        return dict(zip(md5s, recalled.cpu(), strict=True))
 
     @torch.no_grad()
     def finish(self, validation: list[Batch]) -> None:
-        """Also chooses the threshold, if a song can have several labels."""
+        """Also measures the accuracy, and chooses the threshold if a song can have several labels."""
         super().finish(validation)
         model = self.model.eval()
-        if validation and model.config.problem_type == MULTI_LABEL:
-            logits = torch.cat([model(**send_to_device(batch, model.device)).logits for batch in validation])
-            labels = torch.cat([batch["labels"] for batch in validation]).numpy() > 0
-            model.config.threshold = best_threshold(model.probabilities(logits).cpu().numpy(), labels)
+        if not validation:
+            return
+        logits = torch.cat(
+            [model(**send_to_device(batch, model.device)).logits for batch in validation]
+        ).cpu()
+        labels = torch.cat([batch["labels"] for batch in validation]).numpy() > 0
+        self.scores["accuracy"] = float(labels[np.arange(len(labels)), logits.argmax(1).numpy()].mean())
+        if model.config.problem_type == MULTI_LABEL:
+            model.config.threshold = best_threshold(model.probabilities(logits).numpy(), labels)

@@ -76,7 +76,8 @@ def _span_class(steps: Tensor) -> Tensor:
 
 
 def _lookup(table: object, index: Tensor) -> Tensor:
-    return torch.as_tensor(table, device=index.device)[index]
+    """Copying the table to a GPU must not make the processor wait for it."""
+    return torch.as_tensor(table).to(index.device, non_blocking=True)[index]
 
 
 class TokenNetwork(nn.Module):
@@ -113,7 +114,9 @@ class TokenNetwork(nn.Module):
         """[events, size]. Without `rows`, features that need an event's phrase or neighbours are blank."""
         parts = [*self._paper_parts(events), *self._extra_parts(events, rows, phrase_lengths)]
         offsets = torch.tensor([0, *(len(table) for table, _ in parts[:-1])]).cumsum(0)
-        indices = torch.stack([index for _, index in parts], 1) + offsets.to(events.times.device)
+        indices = torch.stack([index for _, index in parts], 1) + offsets.to(
+            events.times.device, non_blocking=True
+        )
         hidden = embedding_bag(indices, torch.cat([table.float() for table, _ in parts]), mode="sum")
         hidden = self.norm(hidden.to(self.norm.weight.dtype))
         for layer in self.dense:

@@ -33,12 +33,12 @@ def roll(phrases: EncodedPhrases) -> Tensor:
 
     start = onset_places(phrases)
     stop = nearest_sixteenth(phrases, ends).maximum(start + 1)
-    latest = torch.full((len(rows) * SIXTEENTHS_PER_PHRASE,), -1, device=device)
-    latest.scatter_reduce_(
-        0, rows.row * SIXTEENTHS_PER_PHRASE + start, torch.arange(len(start), device=device), "amax"
-    )
+    # In float32, which is exact for any batch: Apple's GPUs reduce no int64 before macOS 15.
+    latest = torch.full((len(rows) * SIXTEENTHS_PER_PHRASE,), -1, dtype=torch.float32, device=device)
+    numbers = torch.arange(len(start), dtype=torch.float32, device=device)
+    latest.scatter_reduce_(0, rows.row * SIXTEENTHS_PER_PHRASE + start, numbers, "amax")
     event, place = (
-        latest.view(-1, SIXTEENTHS_PER_PHRASE).cummax(1).values,
+        latest.view(-1, SIXTEENTHS_PER_PHRASE).cummax(1).values.long(),
         torch.arange(SIXTEENTHS_PER_PHRASE, device=device),
     )
     grid = table[event] * ((event >= 0) & (place < stop[event]))[..., None]

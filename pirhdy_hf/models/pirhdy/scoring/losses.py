@@ -90,6 +90,7 @@ def _staged_loss(
     # Even quantiles of a shuffled batch draw fairly, and alike in every process.
     quantiles = (torch.arange(RIVALS, device=first.device) + 0.5) / RIVALS
     rivals = torch.searchsorted(chances.cumsum(1), quantiles.repeat(len(chances), 1))
+    rivals = rivals.clamp(max=first.shape[1] - 1)  # NaN sorts beyond the end, and must reach the loss
 
     read = (possible & own).scatter(1, rivals, True)
     read[row, column] = True
