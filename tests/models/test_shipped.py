@@ -14,7 +14,7 @@ from pirhdy_eval.tasks.ranking import measure
 from pirhdy_eval.tasks.ranking_protocol import Pool
 from pirhdy_hf import PairFilters, PiRhDyCollator, PiRhDyEmbedder, PiRhDyTokenizer, checkpoint_path
 from pirhdy_hf.data.rows import song_row
-from pirhdy_hf.hub.loading import SHIPPED_FOLDER, shipped_names
+from pirhdy_hf.hub.loading import SECOND_ENCODER, SHIPPED_FOLDER, shipped_names
 from pirhdy_hf.hub.record import Record
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import parser_of
 from pirhdy_hf.training.tasks.augment import another_view
@@ -32,6 +32,10 @@ def load(name):
 
 @torch.no_grad()
 def outputs(name):
+    if name == SECOND_ENCODER:
+        return (
+            PiRhDyEmbedder.from_pretrained(name).encode(midi.song(5))[::128].astype(float).round(4).tolist()
+        )
     task, model, tokenizer = load(name)
     song = tokenizer.parse(midi.song(5))
     inputs, phrases = (
@@ -51,13 +55,12 @@ def test_stored_outputs(name):
     np.testing.assert_allclose(outputs(name), json.loads(STORED.read_text())[name], atol=2e-3)
 
 
-def test_all_six_are_there_small_and_load_as_float32():
+def test_all_are_there_small_and_load_as_float32():
     assert set(json.loads(STORED.read_text())) == set(shipped_names())
-    assert len(shipped_names()) == 6
-    assert sum(path.stat().st_size for path in SHIPPED_FOLDER.rglob("*")) < 25000000.0
-    assert {weight.dtype for name in shipped_names() for weight in load(name)[1].parameters()} == {
-        torch.float32
-    }
+    assert len(shipped_names()) == 7
+    assert sum(path.stat().st_size for path in SHIPPED_FOLDER.rglob("*")) < 65e6
+    models = [PiRhDyEmbedder.from_pretrained(name).model for name in shipped_names()]
+    assert {weight.dtype for model in models for weight in model.parameters()} == {torch.float32}
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +92,7 @@ def test_ranking_floor(sample, name, task, floor):
     assert trained > floor > untrained
 
 
-@pytest.mark.parametrize("name", shipped_names())
+@pytest.mark.parametrize("name", sorted(set(shipped_names()) - {SECOND_ENCODER}))
 def test_unrelated_phrases_are_not_all_alike(sample, name):
     embedder = PiRhDyEmbedder.from_pretrained(name)
     vectors = embedder.encode([song.phrases[len(song.phrases) // 2] for song in sample.values()], "phrase")

@@ -37,6 +37,10 @@ codes = [
 ]
 for kind in (PiRhDyTokenizer, PiRhDyForMelodyCompletion):
     kind.from_pretrained("pirhdy-gm").push_to_hub("org/by-hand")
+model = PiRhDyForMelodyCompletion.from_pretrained("pirhdy-gm")
+model.push_to_hub("org/by-hand", tags=["jazz"], safe_serialization=True)
+model.save_pretrained("local", push_to_hub=True, repo_id="org/proposed", create_pr=True, max_shard_size="1MB")
+codes.append(pirhdy("push", "pirhdy-v2", "org/pirhdy-v2"))
 print(json.dumps(codes))
 """
 VECTOR = """
@@ -48,7 +52,7 @@ LOAD = """
 from pirhdy_hf import PiRhDyModel, PiRhDyTokenizer
 from transformers import AutoModel, AutoTokenizer
 vectors = [vector(PiRhDyModel, PiRhDyTokenizer), vector(AutoModel, AutoTokenizer)]
-vectors += [vector(AutoModel, AutoTokenizer, "org/by-hand")]
+vectors += [vector(AutoModel, AutoTokenizer, name) for name in ("org/by-hand", "org/pirhdy-v2")]
 print(json.dumps([*vectors, vector(PiRhDyModel, PiRhDyTokenizer, "org/secret", revision="v2")]))
 """
 
@@ -56,6 +60,7 @@ print(json.dumps([*vectors, vector(PiRhDyModel, PiRhDyTokenizer, "org/secret", r
 @pytest.fixture(scope="module")
 def hub(songs, tmp_path_factory):
     folder = tmp_path_factory.mktemp("hub")
+    (folder / "org").mkdir()  # it must not hide the Hub's org/songs
     (folder / "song.mid").write_bytes(midi.song(1))
     (folder / "recipe.yaml").write_text(yaml.safe_dump(tiny.recipe("pretrain", "org/songs", "run")))
     with hub_server.serve() as server:
@@ -84,7 +89,7 @@ def expected(name):
 
 
 def test_a_push_holds_model_tokenizer_and_card_and_no_training_state(hub):
-    assert hub.codes == [0, 0, 1, 0, 0, 1], hub.messages
+    assert hub.codes == [0, 0, 1, 0, 0, 1, 0], hub.messages
     assert (
         hub.repos["models", "org/trained"].files().keys()
         == hub.repos["models", "org/pirhdy-gm"].files().keys()
@@ -103,6 +108,13 @@ def test_private_repos_and_branches(hub):
     assert "exists and is public" in hub.messages
 
 
+def test_a_pull_request_leaves_main_alone_and_tags_reach_the_card(hub):
+    proposed = hub.repos["models", "org/proposed"]
+    assert proposed.files() == {}
+    assert "model.safetensors.index.json" in proposed.files("refs/pr/1")
+    assert "jazz" in ModelCard(hub.repos["models", "org/by-hand"].files()["README.md"].decode()).data.tags
+
+
 def test_a_failed_push_loses_nothing(hub):
     assert "org/refusing: the push failed" in hub.messages
     assert "Traceback" not in hub.messages
@@ -112,6 +124,13 @@ def test_a_failed_push_loses_nothing(hub):
 def test_an_empty_cache_and_then_no_network_give_the_same_vectors(hub):
     for offline in ("0", "1"):
         vectors, _ = hub.run(LOAD, "loading", offline)
+        second = np.array(vectors.pop(3))
+        assert (
+            PiRhDyEmbedder.similarity(
+                second, PiRhDyEmbedder.from_pretrained("pirhdy-v2").encode(midi.song(1))
+            )
+            > 0.999
+        )
         np.testing.assert_allclose(
             vectors, [expected("pirhdy-gm")] * 3 + [expected("pirhdy-base")], atol=1e-4
         )

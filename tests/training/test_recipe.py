@@ -61,7 +61,7 @@ def test_the_recipes_are_valid_and_made_the_shipped_checkpoints(path):
     kind = setup_class(recipe).config_class
     assert kind(**recipe.model).to_dict().items() >= recipe.model.items()
     if path.stem in shipped_names():
-        ignored = {"dataset": "", "init_from": ""}
+        ignored = {"dataset": "", "init_from": ""} | ({"mix": [], "max_steps": 0} if recipe.mix else {})
         assert (
             Record.read(ROOT / "pirhdy_hf/checkpoints" / path.stem).recipe | ignored
             == recipe.essence() | ignored

@@ -5,7 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pirhdy_hf import PiRhDyTokenizer
+from transformers import AutoTokenizer
+
+from pirhdy_hf import PiRhDyV2ForPreTraining, PiRhDyV2ForSequenceClassification
 from pirhdy_hf.hub.files import read_json
 from pirhdy_hf.hub.loading import SHIPPED_FOLDER, shipped_names
 from pirhdy_hf.hub.record import Record, stored_labels
@@ -13,14 +15,15 @@ from pirhdy_hf.models.modeling import write_checkpoint
 from pirhdy_hf.training.setups.phrases import MODELS
 
 LICENCE = "mit"
+_MODELS = MODELS | {"notes": PiRhDyV2ForPreTraining, "song labels": PiRhDyV2ForSequenceClassification}
 
 
 def ship(run: Path, name: str) -> Path:
     """Stored as float16, which halves the size; it loads as float32."""
     record = replace(Record.read(run), license=LICENCE)
-    model = MODELS[str(record.task)].from_pretrained(run).half()
+    model = _MODELS[str(record.task)].from_pretrained(run).half()
     write_checkpoint(
-        SHIPPED_FOLDER / name, model, PiRhDyTokenizer.from_pretrained(run), record, model.state_dict()
+        SHIPPED_FOLDER / name, model, AutoTokenizer.from_pretrained(run), record, model.state_dict()
     )
     return SHIPPED_FOLDER / name
 
