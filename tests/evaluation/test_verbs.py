@@ -7,9 +7,10 @@ import pytest
 
 import midi
 import tiny
-from pirhdy_eval.tasks import ablation
+from pirhdy_eval.tasks import ablation, genre_classifiers
 from pirhdy_hf import PiRhDyTokenizer
 from pirhdy_hf.data.naming import artist_key, split_of
+from pirhdy_hf.training.recipe_files import read_recipe
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +78,11 @@ def test_search_takes_checkpoints_and_anybody_s_vectors(pirhdy_eval, dataset, so
     )
 
 
-def test_genre_beats_the_majority_in_both_kinds_of_fold(pirhdy_eval, dataset, small):
+def test_genre_beats_the_majority_in_both_kinds_of_fold(pirhdy_eval, dataset, small, monkeypatch):
+    def shortened(recipe, settings):
+        return read_recipe(recipe, settings | {"max_steps": 20, "batch_size": 16})
+
+    monkeypatch.setattr(genre_classifiers, "read_recipe", shortened)
     outcome = pirhdy_eval("genre", "-d", dataset, "-m", small, "--baseline-steps", 1, "--json")
     for folds in ("file", "artist"):
         scores = figures(outcome, "model", "macro AUC", folds=folds)

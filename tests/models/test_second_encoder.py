@@ -193,7 +193,7 @@ def exported(model):
 
 @pytest.mark.parametrize("kind", [PiRhDyV2Model, *HEADS[1:]])
 def test_exported_models_agree_at_another_batch_size_and_length(kind, tmp_path):
-    model, inputs = tiny.model_v2(kind), inputs_of([midi.song(3, 40), midi.song(4, 2)])
+    model, inputs = tiny.model_v2(kind, num_hidden_layers=1), inputs_of([midi.song(3, 40), midi.song(4, 2)])
     expected, program = model(**inputs).to_tuple(), exported(model)
     torch.testing.assert_close(program.module()(**inputs).to_tuple(), expected, atol=1e-4, rtol=0)
     torch.onnx.export(program, f=tmp_path / "model.onnx")

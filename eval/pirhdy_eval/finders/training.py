@@ -11,9 +11,9 @@ from torch import Tensor
 from torch.nn.functional import dropout
 from torch.nn.utils.rnn import pad_sequence
 
+from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.naming import TRAIN
 from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.sources.walk import iter_sources
 from pirhdy_tokenization.sources.workers import map_sources
 from pirhdy_tokenization.steps.key import OCTAVE
 from pirhdy_tokenization.steps.melody import melody_scores
@@ -33,7 +33,7 @@ def fit_finders(inputs: Sequence[Path], num_proc: int, seed: int) -> dict[str, A
     torch.manual_seed(seed)
 
     def collect(parser: Parser) -> list[Example]:
-        sources = (source for source in iter_sources(inputs) if corpus_and_split(source)[1] == TRAIN)
+        sources = (source for source in iter_inputs(inputs) if corpus_and_split(source)[1] == TRAIN)
         work = partial(example, parser=parser, pop909=pop909_keys(inputs))
         return [found for _, found in map_sources(work, sources, num_proc) if isinstance(found, Example)]
 

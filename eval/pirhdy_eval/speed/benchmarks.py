@@ -18,6 +18,7 @@ from pirhdy_eval.tasks.ablation import WT, variant_settings
 from pirhdy_hf import PiRhDyForAccompaniment, PiRhDyTokenizer
 from pirhdy_hf.collection.neighbours import nearest
 from pirhdy_hf.data.building.build import build_dataset
+from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.inference.encoding.base import Embedded
 from pirhdy_hf.inference.encoding.choice import load_encoder
@@ -29,7 +30,6 @@ from pirhdy_hf.training.tasks.pretrain import CANDIDATES
 from pirhdy_tokenization import MidiError, PiRhDyError, Song
 from pirhdy_tokenization.parser import Parser
 from pirhdy_tokenization.sources.files import Source
-from pirhdy_tokenization.sources.walk import iter_sources
 from pirhdy_tokenization.sources.workers import map_sources
 from pirhdy_tokenization.steps.phrases import Phrases
 
@@ -73,7 +73,7 @@ def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
     from miditok import REMI, Octuple, TokenizerConfig
 
     parser, files = Parser(), []
-    for source in islice(iter_sources(inputs), limit):
+    for source in islice(iter_inputs(inputs), limit):
         with suppress(MidiError, RuntimeError, ValueError):
             symusic.Score.from_midi(source.content())
             parser.parse_source(source)
@@ -167,7 +167,7 @@ def embedding(inputs: Sequence[Path], model: str, limit: int) -> Rows:
     songs: list[bool] = []
 
     def embed() -> None:
-        sources: Iterator[Source] = islice(iter_sources(inputs), limit)
+        sources: Iterator[Source] = islice(iter_inputs(inputs), limit)
         songs.extend(isinstance(song, Embedded) for _, song in encoder.embed_sources(sources, SONG, None))
 
     seconds = _seconds(embed)
@@ -177,7 +177,7 @@ def embedding(inputs: Sequence[Path], model: str, limit: int) -> Rows:
 def ranking(inputs: Sequence[Path], limit: int) -> Rows:
     """`score` on phrases that are tokenized already: the first melody phrases against the first voices."""
     tokenizer = PiRhDyTokenizer.from_pretrained(RANKER)
-    parsed = map_sources(parser_of(tokenizer).parse_source, islice(iter_sources(inputs), limit), 0)
+    parsed = map_sources(parser_of(tokenizer).parse_source, islice(iter_inputs(inputs), limit), 0)
     songs = [song.phrases for _, song in parsed if isinstance(song, Song)]
     if not songs:
         raise PiRhDyError(f"{', '.join(map(str, inputs))}: no readable MIDI file")

@@ -11,8 +11,8 @@ from typing import Any
 
 import psutil
 
+from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.manifest import NOTE_EVENTS, Manifest
-from pirhdy_tokenization.sources.walk import iter_sources
 
 FULL_LAKH_FILES = 178_561
 
@@ -38,7 +38,7 @@ def build(inputs: Sequence[Path], num_proc: int) -> Iterator[dict[str, Any]]:
         "MB at the peak, all processes": peak / 1e6,
         "% of the MIDI files' size in note_events": 100
         * stored
-        / sum(source.size for source in iter_sources(inputs)),
+        / sum(source.size for source in iter_inputs(inputs)),
         f"minutes, projected to {FULL_LAKH_FILES:,} files": seconds / songs * FULL_LAKH_FILES / 60,
     }
     what = f"build-dataset, {songs:,} songs, {num_proc} processes"

@@ -10,12 +10,12 @@ import numpy as np
 
 from pirhdy_eval.finders.data import POP909, anonymous, corpus_and_split, label, pop909_keys
 from pirhdy_eval.report import Report
+from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.naming import TRAIN, stable_hash
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.midi.performance import Notes
 from pirhdy_tokenization.parser import Parser
 from pirhdy_tokenization.sources.files import Source
-from pirhdy_tokenization.sources.walk import iter_sources
 from pirhdy_tokenization.sources.workers import map_sources
 from pirhdy_tokenization.steps.key import OCTAVE, RELATIVE_MINOR, ROTATIONS, Key
 from pirhdy_tokenization.steps.melody import HIGHEST
@@ -69,7 +69,7 @@ def evaluate(inputs: Sequence[Path], parser: Parser, split: str, seed: int, num_
 
     work = partial(_judge, parser=parser, keys=pop909_keys(inputs), seed=seed)
     marks = defaultdict(list)
-    for _, right in map_sources(work, filter(wanted, iter_sources(inputs)), num_proc):
+    for _, right in map_sources(work, filter(wanted, iter_inputs(inputs)), num_proc):
         for question, mark in right.items() if isinstance(right, dict) else ():
             marks[question].append(mark)
     if not marks:
