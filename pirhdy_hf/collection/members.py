@@ -33,9 +33,11 @@ def collection_vectors(
         from pirhdy_hf.inference.encoding.choice import load_encoder
 
         encoder = load_encoder(checkpoint, device)
+    if indexes:
+        fingerprint = encoder.fingerprint() if has_files or model else indexes[0].fingerprint
     found: dict[str, Floats] = {}
     for index in indexes:
-        index.check(encoder.fingerprint() if has_files or model else indexes[0].fingerprint, checkpoint)
+        index.check(fingerprint, checkpoint)
         found |= _stored_vectors(index)
     for path in found:
         reporter.on_file(FileReport(path, "read"))

@@ -80,8 +80,8 @@ def update(
         for source in iter_inputs(roots, exclude=[index.folder]):
             if isinstance(source.data, MidiError):
                 failed.add(source.path)
-            if current.get(source.path) == source.md5():
-                seen[source.path] = source.md5()
+            if current.get(source.path) == (md5 := source.md5()):
+                seen[source.path] = md5
                 counts["unchanged"] += 1
             else:
                 yield source
@@ -93,7 +93,7 @@ def update(
                 counts["added"] += 1
             else:
                 is_same = (
-                    known[source.path][0] == source.md5()
+                    known[source.path][0] == seen[source.path]
                     and earlier[source.path] @ song.vectors > SAME_VECTOR
                 )
                 counts["unchanged" if is_same else "changed"] += 1

@@ -110,7 +110,8 @@ class Parser:
         return self.parse(source.content(), source.path)
 
     def lay_out(self, performance: Performance, source: str) -> Layout:
-        notes, resolution = performance.by_part().notes, performance.ticks_per_quarter
+        """For a performance that is `by_part` already."""
+        notes, resolution = performance.notes, performance.ticks_per_quarter
         if not len(notes):
             cause = "the file has only drums" if len(performance.drums) else "the file has no notes"
             raise NoNotesError(source, "; ".join([cause, *performance.warnings]))

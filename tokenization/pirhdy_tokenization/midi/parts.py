@@ -98,6 +98,12 @@ def _overlap(notes: Notes, resolution: int) -> float:
     return float((under | (np.diff(notes.start) < slack / 2)).sum() / len(notes))
 
 
+def _clashes(joined: Notes, lanes: list[Notes], resolution: int) -> float:
+    """How many more notes overlap when the lanes are `joined` than within each."""
+    own = sum(_overlap(lane, resolution) * len(lane) for lane in lanes)
+    return _overlap(joined, resolution) * len(joined) - own
+
+
 def _in_order(lanes: list[Notes]) -> Notes:
     notes = Notes.concatenate(lanes)
     return notes[np.argsort(notes.start, kind="stable")]
@@ -110,8 +116,7 @@ def _take_turns(lanes: list[Notes], resolution: int) -> bool:
     handover = (np.diff(notes.track) != 0) & (notes.start[1:] - notes.end[:-1] <= resolution)
     if handover.sum() < max(MIN_HANDOVERS, MIN_HANDOVER_SHARE * lesser):
         return False
-    own_overlap = sum(_overlap(lane, resolution) * len(lane) for lane in lanes)
-    if _overlap(notes, resolution) * len(notes) - own_overlap > MAX_OVERLAP * lesser:
+    if _clashes(notes, lanes, resolution) > MAX_OVERLAP * lesser:
         return False
     first, second = (np.bincount(lane.pitch & 127, minlength=128) for lane in lanes[:2])
     is_echo = len(lanes) == 2 and np.abs(first - second).sum() < 0.1 * len(notes)
@@ -181,6 +186,5 @@ def _changing_program(tracks: Tracks, performance: Performance) -> Iterator[list
         programs = [performance.programs[track] for track in group]
         if group[-1] - group[0] < len(group) and all(low < high for low, high in pairwise(programs)):
             lanes = [tracks[track] for track in group]
-            own = sum(_overlap(lane, resolution) * len(lane) for lane in lanes)
-            if _overlap(_in_order(lanes), resolution) * sum(map(len, lanes)) - own < len(lanes):
+            if _clashes(_in_order(lanes), lanes, resolution) < len(lanes):
                 yield group
