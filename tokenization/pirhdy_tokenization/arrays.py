@@ -1,6 +1,6 @@
 """Array types, and the few operations on columns and runs that every step needs."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -28,6 +28,8 @@ class Columns:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, rows: slice | Ints | Bools) -> Self:
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.shape == (len(self),):
+            rows = where(rows)  # once, instead of once for each column
         return type(self)(*[column[rows] for column in vars(self).values()])
 
     def __eq__(self, other: object) -> bool:
@@ -45,20 +47,42 @@ class Columns:
         Returns:
             The rows of all parts, in order.
         """
-        return cls(*[np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)])
+        return cls(*map(np.concatenate, zip(*[vars(part).values() for part in parts], strict=True)))
+
+
+def where(mask: NDArray[Any]) -> Ints:
+    """`np.flatnonzero` without its wrappers, which cost more than the work on one song's arrays."""
+    return mask.nonzero()[0]
+
+
+def differences(values: NDArray[Any], last: int = 0) -> NDArray[Any]:
+    """Each value's distance to the next, and the final one's to `last`."""
+    found = np.empty_like(values)
+    found[:-1], found[-1:] = values[1:] - values[:-1], last - values[-1:]
+    return found
 
 
 def starts_of_runs(values: NDArray[Any]) -> Bools:
     """True where a value differs from the one before it."""
-    first = np.ones(len(values), dtype=bool)
+    first = np.empty(len(values), dtype=bool)
+    first[:1] = True
     np.not_equal(values[1:], values[:-1], out=first[1:])
     return first
+
+
+def ends_of_runs(values: NDArray[Any]) -> Bools:
+    """True where a value differs from the one after it."""
+    last = np.empty(len(values), dtype=bool)
+    last[-1:] = True
+    np.not_equal(values[1:], values[:-1], out=last[:-1])
+    return last
 
 
 def spans(starts: Ints, lengths: Ints) -> Ints:
     """`arange(start, start + length)` for each pair, joined."""
     lengths = lengths.astype(np.int64, copy=False)
-    return np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(lengths.sum())
+    before = (starts - (lengths.cumsum() - lengths)).repeat(lengths)
+    return before + np.arange(len(before))
 
 
 def distinct(values: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -13,7 +13,7 @@ def mix(first: Ints, *others: Ints | int) -> NDArray[np.uint64]:
     state = (first.astype(np.uint64) + np.uint64(1)) * _MULTIPLIER
     for column in others:
         state ^= state >> _FOLD
-        state += np.asarray(column).astype(np.uint64)
+        np.add(state, column, out=state, dtype=np.uint64, casting="unsafe")
         state *= _MULTIPLIER
     state ^= state >> _FOLD
     state *= _MULTIPLIER

@@ -129,7 +129,8 @@ class Parser:
         layout = self.lay_out(performance, source)
         tracks, bars, programs = layout.tracks, layout.bars, performance.programs
         melody = find_melody(tracks, bars, performance, self.melody, self._weights["melody"], source)
-        events, voices = voice_events(tracks.notes, melody_line(tracks, melody, plain=self.melody == HIGHEST))
+        line = melody_line(tracks, melody, plain=self.melody == HIGHEST)
+        events, voices = voice_events(tracks.notes, line, source)
         grid = PhraseGrid.of(bars, int(tracks.notes.start.min()))
         sound_metre = all(map(is_possible, performance.time_signatures))
         return Song(

@@ -4,11 +4,13 @@ import hashlib
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from pirhdy_hf.inference.allocator import release_freed_memory
+from pirhdy_hf.inference.threads import map_in_threads
 from pirhdy_hf.models.modeling import BaseModel
 from pirhdy_hf.models.tokenization import BaseTokenizer, warn_of_repairs
 from pirhdy_tokenization import MidiError
@@ -122,7 +124,14 @@ class Encoder(ABC, Generic[Prepared]):
     def stream(
         self, songs: Iterable[tuple[Tag, Prepared | MidiError]], level: str, batch_size: int = BATCH_SONGS
     ) -> Iterator[tuple[Tag, Embedded[Prepared] | MidiError]]:
-        """Each item again, in order, with its vectors. Holds one batch at a time."""
+        """Each item again, in order, with its vectors. Holds a few batches at a time."""
+        apply: Callable[..., Any] = map_in_threads if self.model.device.type == "cpu" else map
+        for results in apply(partial(self._embed_batch, level=level), self._batches(songs, batch_size)):
+            yield from results
+
+    def _batches(
+        self, songs: Iterable[tuple[Tag, Prepared | MidiError]], batch_size: int
+    ) -> Iterator[list[tuple[Tag, Prepared | MidiError]]]:
         batch, tokens = [], 0
         for number, (tag, song) in enumerate(songs, start=1):
             if number % SONGS_BETWEEN_RELEASES == 0:
@@ -130,17 +139,20 @@ class Encoder(ABC, Generic[Prepared]):
             batch.append((tag, song))
             tokens += 0 if isinstance(song, MidiError) else self.count_tokens(song)
             if len(batch) >= batch_size or tokens >= BATCH_TOKENS:
-                yield from self._embed_batch(batch, level)
+                yield batch
                 batch, tokens = [], 0
-        yield from self._embed_batch(batch, level)
+        if batch:
+            yield batch
 
     def _embed_batch(
         self, batch: list[tuple[Tag, Prepared | MidiError]], level: str
-    ) -> Iterator[tuple[Tag, Embedded[Prepared] | MidiError]]:
+    ) -> list[tuple[Tag, Embedded[Prepared] | MidiError]]:
         readable = [song for _, song in batch if not isinstance(song, MidiError)]
         vectors = iter(self.embed(readable, level) if readable else [])
-        for tag, song in batch:
-            yield tag, song if isinstance(song, MidiError) else Embedded(song, next(vectors))
+        return [
+            (tag, song if isinstance(song, MidiError) else Embedded(song, next(vectors)))
+            for tag, song in batch
+        ]
 
 
 def _is_file(item: object) -> bool:

@@ -9,9 +9,9 @@ import torch
 
 from pirhdy_hf.data.vector_tables import EVENT, PHRASE, SONG
 from pirhdy_hf.models.modeling import as_tensors
-from pirhdy_hf.models.pirhdy.modeling_pirhdy import PiRhDyModel
+from pirhdy_hf.models.pirhdy.modeling_pirhdy import PiRhDyModel, encode_phrases
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer, input_builder_of, parser_of
-from pirhdy_tokenization.arrays import Bools, Floats, Ints
+from pirhdy_tokenization.arrays import Floats, Ints
 from pirhdy_tokenization.features.model_inputs import song_arrays
 from pirhdy_tokenization.features.song_inputs import PreparedSong
 from pirhdy_tokenization.features.tokens import VIEWS
@@ -22,6 +22,7 @@ from pirhdy_tokenization.steps.phrases import Phrases
 from .base import BATCH_TOKENS, Encoder
 
 PHRASE_OVERHEAD = 4  # what a row costs beyond its events, in tokens
+CPU_BLOCK_TOKENS = 10_000  # larger blocks leave the processor's cache
 
 
 class PhraseEncoder(Encoder[PreparedSong]):
@@ -43,7 +44,7 @@ class PhraseEncoder(Encoder[PreparedSong]):
         return config.hidden_size
 
     def count_tokens(self, song: PreparedSong) -> int:
-        return len(song.song.phrases.events)
+        return int(song.song.phrases.rows.size[song.distinct].sum())
 
     def settings(self) -> object:
         names = ("chords", "melody", "transpose", "view", "finders")
@@ -77,24 +78,28 @@ class PhraseEncoder(Encoder[PreparedSong]):
         output = self.model(phrase_vectors=vectors, **as_tensors(arrays, self.model.device))
         return list(output.song_output.float().cpu().numpy())
 
+    @torch.inference_mode()
     def phrase_vectors(self, phrases: Phrases) -> Floats:
+        """The model's `pooler_output`, without the padded states that its `forward` would lay out too."""
         vectors = np.empty((len(phrases), self.size(PHRASE)), dtype=np.float32)
-        for rows, _, output in self._in_blocks(phrases):
-            vectors[rows] = output.pooler_output.float().cpu().numpy()
+        for rows, inputs in self._in_blocks(phrases):
+            pooled = encode_phrases(self.model, inputs).pooled - self.model.centre
+            vectors[rows] = pooled.float().cpu().numpy()
         return vectors
 
+    @torch.inference_mode()
     def event_vectors(self, phrases: Phrases) -> list[Floats]:
         vectors: dict[int, Floats] = {}
-        for rows, present, output in self._in_blocks(phrases):
-            states = output.last_hidden_state.float().cpu().numpy()
+        for rows, inputs in self._in_blocks(phrases):
+            states = self.model(**inputs).last_hidden_state.float().cpu().numpy()
+            present = inputs["attention_mask"].bool().cpu().numpy()
             vectors |= {row: states[place, present[place]] for place, row in enumerate(rows.tolist())}
         return [vectors[row] for row in range(len(phrases))]
 
-    @torch.inference_mode()
-    def _in_blocks(self, phrases: Phrases) -> Iterator[tuple[Ints, Bools, Any]]:
-        """Rows, their mask and the model's output. Like lengths go together, so that little is padding."""
+    def _in_blocks(self, phrases: Phrases) -> Iterator[tuple[Ints, dict[str, torch.Tensor]]]:
+        """Rows and the model's inputs for them. Like lengths go together, so that little is padding."""
         builder, order = input_builder_of(self.tokenizer), np.argsort(phrases.rows.size, kind="stable")
-        block = np.cumsum(phrases.rows.size[order] + PHRASE_OVERHEAD) // BATCH_TOKENS
+        tokens = CPU_BLOCK_TOKENS if self.model.device.type == "cpu" else BATCH_TOKENS
+        block = np.cumsum(phrases.rows.size[order] + PHRASE_OVERHEAD) // tokens
         for rows in np.split(order, np.flatnonzero(np.diff(block)) + 1):
-            arrays = builder.of_phrases(phrases.take(rows))
-            yield rows, arrays["attention_mask"] > 0, self.model(**as_tensors(arrays, self.model.device))
+            yield rows, as_tensors(builder.of_phrases(phrases.take(rows)), self.model.device)

@@ -165,9 +165,8 @@ def encode_phrases(model: PiRhDyModel, inputs: Inputs) -> EncodedPhrases:
 
 
 def _padded(values: Tensor, present: Tensor) -> Tensor:
-    padded = values.new_zeros(*present.shape, values.shape[1])
-    padded[present] = values
-    return padded
+    padded = values.new_zeros(present.numel(), values.shape[1])
+    return padded.index_copy_(0, present.flatten().nonzero()[:, 0], values).unflatten(0, present.shape)
 
 
 def _holds_whole_songs(inputs: Inputs) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pirhdy_tokenization.arrays import where
 from pirhdy_tokenization.midi.performance import DEFAULT_MICROSECONDS_PER_QUARTER, Performance
 from pirhdy_tokenization.song import Groove
 from pirhdy_tokenization.steps.metre import STEPS_PER_WHOLE, Bars, to_steps
@@ -24,8 +25,9 @@ for _group, _keys in enumerate(_KIT.values()):
 def count_groove(performance: Performance, bars: Bars) -> Groove:
     drums, resolution = performance.drums, performance.ticks_per_quarter
     position = bars.position(to_steps(np.maximum(drums.start, 0), resolution))
-    sixteenth = (position + 1) % STEPS_PER_WHOLE // 2
-    part = to_steps(performance.notes.start, resolution, BEAT_PARTS) % BEAT_PARTS
+    sixteenth = (position + 1 & STEPS_PER_WHOLE - 1) >> 1
+    part = to_steps(performance.notes.start, resolution, BEAT_PARTS)
+    part -= part // BEAT_PARTS * BEAT_PARTS  # several times faster than NumPy's remainder
     keys = drums.pitch & 127
     cells = _GROUP_OF_KEY[keys] * SIXTEENTHS_PER_BAR + sixteenth
     return Groove(
@@ -37,7 +39,9 @@ def count_groove(performance: Performance, bars: Bars) -> Groove:
 
 def main_tempo(performance: Performance) -> float:
     """Quarter notes a minute: the median over the song's notes."""
-    valid = np.flatnonzero(performance.tempo_microseconds > 0)
+    valid = where(performance.tempo_microseconds > 0)
+    if len(valid) == 1 and performance.tempo_ticks[valid[0]] <= 0:
+        return round(60e6 / int(performance.tempo_microseconds[valid[0]]), 3)
     valid = valid[np.argsort(performance.tempo_ticks[valid], kind="stable")]
     quarters = np.append(DEFAULT_MICROSECONDS_PER_QUARTER, performance.tempo_microseconds[valid])
     at_notes = quarters[

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import Bools, Columns, Ints, starts_of_runs
+from pirhdy_tokenization.arrays import Bools, Columns, Ints, differences, starts_of_runs
 from pirhdy_tokenization.steps.events import Events
 from pirhdy_tokenization.steps.key import OCTAVE
 from pirhdy_tokenization.steps.phrases import Phrases
@@ -28,13 +28,13 @@ class Lines(Columns):
     def windows(self, size: int, *columns: Ints) -> tuple[Ints, list[Ints]]:
         """Where runs of `size` notes of one part start, and the columns' values at all but the last note."""
         first = np.flatnonzero(self.part[: max(len(self) - size + 1, 0)] == self.part[size - 1 :])
-        return first, [column[first + offset] for column in columns for offset in range(size - 1)]
+        return first, [column[offset:][first] for column in columns for offset in range(size - 1)]
 
     def intervals(self) -> Ints:
-        return np.diff(self.pitch, append=0)
+        return differences(self.pitch)
 
     def waits(self) -> Ints:
-        return np.diff(self.time, append=0)
+        return differences(self.time)
 
     def moving(self) -> "Lines":
         """Without repeated pitches."""

@@ -36,8 +36,8 @@ def find_motifs(lines: Lines, chords: Lines) -> Motifs:
     hashes = [
         mix(*columns).astype(np.int64) << KIND_BITS | kind for kind, (columns, _) in enumerate(found, 1)
     ]
-    ids = np.concatenate(hashes) % 2**ID_BITS
-    order = np.argsort(ids)
+    ids = np.concatenate(hashes) & 2**ID_BITS - 1
+    order = np.sort(ids << 32 | np.arange(len(ids))) & 2**32 - 1  # faster than argsort
     ids, where = ids[order], Lines.concatenate([notes for _, notes in found])[order]
     first = np.flatnonzero(starts_of_runs(ids))
     counts = np.diff(first, append=len(ids))

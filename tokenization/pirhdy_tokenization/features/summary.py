@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import Floats, Ints, starts_of_runs
+from pirhdy_tokenization.arrays import Floats, Ints, distinct, starts_of_runs
 from pirhdy_tokenization.song import Song
 from pirhdy_tokenization.steps.key import OCTAVE
 from pirhdy_tokenization.steps.metre import STEPS_PER_WHOLE
@@ -22,7 +22,7 @@ _CHORD_SIZE = PITCH_CLASSES.sum(axis=1)
 # For each chroma, how often each interval class from the semitone to the tritone occurs in it.
 _INTERVAL_CONTENT = np.stack(
     [(PITCH_CLASSES * np.roll(PITCH_CLASSES, k, axis=1)).sum(axis=1) for k in range(1, 7)], 1
-)
+).astype(np.float64)
 
 
 def _shares(counts: Floats | Ints) -> Floats:
@@ -31,7 +31,7 @@ def _shares(counts: Floats | Ints) -> Floats:
 
 
 def _histogram(values: Ints, size: int, weights: Ints | None = None) -> Floats:
-    return _shares(np.bincount(np.clip(values, 0, size - 1), weights, size))
+    return _shares(np.bincount(np.minimum(np.maximum(values, 0), size - 1), weights, size))
 
 
 def pitch_class_bigrams(lines: Lines) -> Floats:
@@ -63,12 +63,13 @@ def _harmony(chords: Lines) -> list[Floats]:
 
 def summarise(song: Song, lines: Lines, chords: Lines) -> Floats:
     rows, events, groove = song.phrases.rows, song.phrases.events, song.groove
-    onsets = events[events.struck > 0]
+    onsets = events.velocity[events.struck > 0]  # their velocities
     steps = float(rows.length[starts_of_runs(rows.index)].sum())
-    _, part, sizes = np.unique(lines.part, return_inverse=True, return_counts=True)
+    part = starts_of_runs(lines.part).cumsum() - 1
+    sizes = np.bincount(part)
     bass = part == (np.bincount(part, lines.pitch) / sizes).argmin() if len(lines) else lines.is_melody
     row = song.phrases.row_of_events()
-    melody, groups = events[rows.is_melody[row]], _GROUP_OF_PROGRAM[rows.program][row]
+    melody, groups = events.duration[rows.is_melody[row]], _GROUP_OF_PROGRAM[rows.program][row]
     seconds = steps * 60 / 8 / song.tempo
     amounts = [
         seconds,
@@ -77,9 +78,9 @@ def summarise(song: Song, lines: Lines, chords: Lines) -> Floats:
         groove.drum_keys.sum() / seconds,
         len(melody) / seconds,
         events.duration.sum() / steps,
-        melody.duration.sum() / steps,
+        melody.sum() / steps,
         len(song.time_signatures),
-        len(np.unique(song.phrases.identities())) / len(rows),
+        len(distinct(song.phrases.identities())) / len(rows),
         np.std(events.velocity),
     ]
     parts = [
@@ -93,7 +94,7 @@ def summarise(song: Song, lines: Lines, chords: Lines) -> Floats:
         *_line(lines[bass]),
         *_line(lines),
         _histogram(_TIME_CLASS[np.minimum(events.duration, len(_TIME_CLASS) - 1)], 12),
-        _histogram(VELOCITY_CLASS[onsets.velocity] - 1, 10),
+        _histogram(VELOCITY_CLASS[onsets] - 1, 10),
         _histogram(events.octave, 8),
         _histogram(_CHORD_SIZE[events.chroma] - 1, 5, events.duration),
         _shares(np.bincount(events.chroma, events.duration, len(_INTERVAL_CONTENT)) @ _INTERVAL_CONTENT),

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import Ints
+from pirhdy_tokenization.arrays import Ints, where
 
-from .messages import CONTROL, DRUM_CHANNEL, SYSEX, Messages
+from .messages import CONTROL, DRUM_CHANNEL, SYSEX, SYSEX_ESCAPE, Messages
 
 BANK_SELECT, DATA_ENTRY, NRPN_LOW, NRPN_HIGH, RPN_LOW, RPN_HIGH = 0, 6, 98, 99, 100, 101
 COARSE_TUNING, MPE_CONFIGURATION, NO_TUNING = 2, 6, 64
@@ -18,21 +18,32 @@ XG_ON = b"\x4c\x00\x00\x7e\x00"
 GS_RHYTHM_PART = re.compile(rb"\x42\x12\x40([\x10-\x1f])\x15([\x00-\x02])")
 GS_PART_CHANNELS = (9, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10, 11, 12, 13, 14, 15)
 
-_TUNING_BYTES = re.compile(rb"\x64\x02(?:..?.?\x65\x00)?(?:.|.?.[\xb0-\xbf])\x06[^\x40]", re.DOTALL)
-_MPE_BYTES = re.compile(rb"\x64\x06(?:..?.?\x65\x00)?(?:.|.?.[\xb0\xbf])\x06[\x01-\x0f]", re.DOTALL)
+_LONGEST_SETTING = 16  # in bytes
+_TUNING_OR_MPE = re.compile(
+    rb"\x64(?:\x02(?:..?.?\x65\x00)?(?:.|.?.[\xb0-\xbf])\x06[^\x40]"
+    rb"|\x06(?:..?.?\x65\x00)?(?:.|.?.[\xb0\xbf])\x06[\x01-\x0f])",
+    re.DOTALL,
+)
 
 
 def may_change_notes(data: bytes) -> bool:
     """A quick look at the bytes. A false alarm costs only the slower reader."""
-    if any((part == b"\x10") == (kit == b"\0") for part, kit in GS_RHYTHM_PART.findall(data)):
+    parts = GS_RHYTHM_PART.findall(data, 0, end_of_sysex(data))
+    if any((part == b"\x10") == (kit == b"\0") for part, kit in parts):
         return True
     raw = np.frombuffer(data, dtype=np.uint8)
-    at = np.flatnonzero((raw[:-2] & 0xF0 == CONTROL) & (raw[1:-1] == BANK_SELECT) & (raw[2:] >= 120))
+    at = where(raw[:-2] & 0xF0 == CONTROL)
+    at = at[(raw[at + 1] == BANK_SELECT) & (raw[at + 2] >= 120)]
     xg = len(at) > 0 and XG_ON in data
     for status, bank in zip(raw[at].tolist(), raw[at + 2].tolist(), strict=True):
         if _is_drum_bank(status & 15, bank, xg) != (status & 15 == DRUM_CHANNEL):
             return True
-    return bool(_TUNING_BYTES.search(data) or _MPE_BYTES.search(data))
+    return bool(_TUNING_OR_MPE.search(data))
+
+
+def end_of_sysex(data: bytes) -> int:
+    """A search for system-exclusive messages can stop here, which in most files is near their start."""
+    return max(data.rfind(SYSEX), data.rfind(SYSEX_ESCAPE)) + _LONGEST_SETTING
 
 
 def _is_drum_bank(channel: int, bank: int, xg: bool) -> bool:
@@ -70,8 +81,8 @@ def drums_and_tuning(tracks: list[Messages]) -> tuple[Setting, Setting]:
     parts += [
         (tick, status & 15, int(_is_drum_bank(status & 15, value, xg)))
         for track in tracks
-        for tick, status, number, value in track.channel
-        if status & 0xF0 == CONTROL and number == BANK_SELECT and status & 15 not in gs_channels
+        for tick, status, number, value in track.controls
+        if number == BANK_SELECT and status & 15 not in gs_channels
     ]
     tuning = [
         (tick, channel, value - NO_TUNING)
@@ -94,7 +105,7 @@ def mpe_zones(track: Messages) -> dict[int, int]:
 def _registered(track: Messages, parameter: int) -> Iterator[tuple[int, int, int]]:
     """The tick, channel and value of each setting of a registered parameter."""
     selected: dict[tuple[int, int], int] = {}
-    for tick, status, number, value in [message for message in track.channel if message[1] & 0xF0 == CONTROL]:
+    for tick, status, number, value in track.controls:
         channel = status & 15
         if number in (RPN_LOW, RPN_HIGH):
             selected[channel, number] = value

@@ -17,11 +17,11 @@ def interpret(performance: Performance, routing: Routing | None, source: str) ->
     """Settle drums, programs, the ends of notes, parts and keyswitches. A score has no `routing`."""
     check_limit(source, len(performance.names), MAX_TRACKS, "tracks")
     performance = _settle_drums(performance, routing)
+    programs, pedals = performance.programs, performance.pedals
     if routing:
-        programs = routing.programs(performance.programs, performance.notes)
-        performance = replace(performance, programs=programs, pedals=routing.pedals(performance.pedals))
+        programs, pedals = routing.programs(programs, performance.notes), routing.pedals(pedals)
     notes, released, warnings = close_unreleased(performance.notes, performance.ticks_per_quarter, routing)
-    performance = replace(performance, notes=notes, released=released)
+    performance = replace(performance, notes=notes, released=released, programs=programs, pedals=pedals)
     performance = replace(performance, parts=find_parts(performance, routing))
     keyswitches = find_keyswitches(performance)
     if keyswitches.any():

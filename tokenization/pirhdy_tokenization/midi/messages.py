@@ -1,6 +1,7 @@
 """Walk one track chunk message by message, forgiving what a player forgives."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, PRESSURE, PITCH_BEND, SYSTEM = 0x80, 0x90, 0xB0, 0xC0, 0xD0, 0xE0, 0xF0
 SYSEX, SYSEX_ESCAPE, META = 0xF0, 0xF7, 0xFF
@@ -28,6 +29,11 @@ class Messages:
     faulty: bool = False
     garbled: bool = False
     repairs: dict[str, None] = field(default_factory=dict)
+
+    @cached_property
+    def controls(self) -> list[tuple[int, int, int, int]]:
+        """The control changes among `channel`. Ask only once that is final."""
+        return [message for message in self.channel if message[1] & 0xF0 == CONTROL]
 
     def stop(self, count: int, tick: int) -> None:
         del self.channel[count:]

@@ -5,11 +5,14 @@ A reader makes a track of each chunk, channel and program. Exporters spread one 
 
 import re
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import cache, partial
 from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
+
+from pirhdy_tokenization.arrays import where
 
 from .messages import DRUM_CHANNEL
 from .performance import Notes, Performance
@@ -22,14 +25,17 @@ MIN_HANDOVERS, MIN_HANDOVER_SHARE, MAX_HANDOVER_LEAP = 4, 0.5, 5
 _LANE_WORDS = re.compile(r"\d+|\W|_|bends?|string(?!s)|channel|\bch(?![a-z])")
 
 Key = TypeVar("Key", bound=Hashable)
-Tracks = dict[int, Notes]
+NotesOf = Callable[[int], Notes]
 
 
-def split_by_track(notes: Notes) -> Tracks:
-    ordered = notes[np.lexsort([notes.start, notes.track])]
-    numbers, first = np.unique(ordered.track, return_index=True)
-    bounds = pairwise([*first.tolist(), len(ordered)])
-    return {track: ordered[start:end] for track, (start, end) in zip(numbers.tolist(), bounds, strict=True)}
+def _used_tracks(notes: Notes) -> list[int]:
+    return list(where(np.bincount(notes.track) > 0).tolist())
+
+
+def _notes_of(track: int, notes: Notes) -> Notes:
+    """In order of onset."""
+    rows = where(notes.track == track)
+    return notes[rows[notes.start[rows].argsort(kind="stable")]]
 
 
 def find_parts(performance: Performance, routing: Routing | None) -> list[int]:
@@ -41,12 +47,10 @@ def find_parts(performance: Performance, routing: Routing | None) -> list[int]:
     counts = np.bincount(performance.notes.track, minlength=len(parts))
     pitched = np.flatnonzero(counts).tolist()
     groups = list(_routed_together(pitched, performance, routing)) if routing else []
-    programs = [performance.programs[track] for track in pitched]
-    if routing is None or len(set(programs)) < len(programs):
-        tracks = split_by_track(performance.notes)
-        groups += _played_together(tracks, performance)
-        groups += _one_for_each_pitch(tracks, performance, routing)
-        groups += [] if routing else _changing_program(tracks, performance)
+    notes_of = cache(partial(_notes_of, notes=performance.notes))  # most files need few tracks, or none
+    groups += _played_together(pitched, notes_of, performance)
+    groups += _one_for_each_pitch(pitched, notes_of, performance, routing)
+    groups += [] if routing else _changing_program(pitched, notes_of, performance)
     for group in groups:
         joined = {parts[track] for track in group}
         leader = min(joined, key=lambda track: (-counts[track], track))
@@ -68,7 +72,7 @@ def _routed_together(pitched: list[int], performance: Performance, routing: Rout
     yield from _grouped((lanes[track].zone, track) for track in pitched if lanes[track].zone is not None)
     if len(routing.chunks) == 1:
         return
-    with_drums = {lanes[track].chunk for track in np.unique(performance.drums.track).tolist()}
+    with_drums = {lanes[track].chunk for track in _used_tracks(performance.drums)}
     for group in _grouped((lanes[track].chunk, track) for track in pitched):
         channels = _grouped(((lanes[track].channel, track) for track in group), least=1)
         programs = {frozenset(performance.programs[track] for track in channel) for channel in channels}
@@ -76,18 +80,18 @@ def _routed_together(pitched: list[int], performance: Performance, routing: Rout
             yield group
 
 
-def _played_together(tracks: Tracks, performance: Performance) -> Iterator[list[int]]:
+def _played_together(pitched: list[int], notes_of: NotesOf, performance: Performance) -> Iterator[list[int]]:
     """Tracks of one program and one name whose notes show that one player made them."""
     names, programs, resolution = performance.names, performance.programs, performance.ticks_per_quarter
-    keyed = (((programs[track], _LANE_WORDS.sub("", names[track].lower())), track) for track in tracks)
+    keyed = (((programs[track], _LANE_WORDS.sub("", names[track].lower())), track) for track in pitched)
     for group in _grouped(keyed):
-        lanes = [tracks[track] for track in group]
+        lanes = list(map(notes_of, group))
         is_guitar = programs[group[0]] in FRETTED_PROGRAMS and _are_strings(lanes, resolution)
         if is_guitar or _rotate(lanes, resolution) or (len(group) > 2 and _take_turns(lanes, resolution)):
             yield group
             continue
         for first, second in pairwise(group):
-            if _take_turns([tracks[first], tracks[second]], resolution):
+            if _take_turns([notes_of(first), notes_of(second)], resolution):
                 yield [first, second]
 
 
@@ -95,7 +99,7 @@ def _overlap(notes: Notes, resolution: int) -> float:
     """The share of notes, which are in order of onset, that start with or well inside an earlier one."""
     slack = resolution / 8
     under = notes.start[1:] < np.maximum.accumulate(notes.end)[:-1] - slack
-    return float((under | (np.diff(notes.start) < slack / 2)).sum() / len(notes))
+    return float((under | (notes.start[1:] - notes.start[:-1] < slack / 2)).sum() / len(notes))
 
 
 def _clashes(joined: Notes, lanes: list[Notes], resolution: int) -> float:
@@ -113,7 +117,7 @@ def _take_turns(lanes: list[Notes], resolution: int) -> bool:
     """One line that moves between channels from note to note, as when bent notes have their own."""
     notes = _in_order(lanes)
     lesser = len(notes) - max(map(len, lanes))
-    handover = (np.diff(notes.track) != 0) & (notes.start[1:] - notes.end[:-1] <= resolution)
+    handover = (notes.track[1:] != notes.track[:-1]) & (notes.start[1:] - notes.end[:-1] <= resolution)
     if handover.sum() < max(MIN_HANDOVERS, MIN_HANDOVER_SHARE * lesser):
         return False
     if _clashes(notes, lanes, resolution) > MAX_OVERLAP * lesser:
@@ -158,7 +162,7 @@ def rotating_through_drums(performance: Performance) -> list[int]:
     if len(programs) <= DRUM_CHANNEL - 1:
         return []
     found = []
-    for track in np.unique(performance.drums.track).tolist():
+    for track in _used_tracks(performance.drums):
         before = range(track - DRUM_CHANNEL + 1, track)  # channels 2 to 9
         if before.start >= 0 and len({(programs[other], performance.names[other]) for other in before}) == 1:
             notes = Notes.concatenate([performance.notes, performance.drums])
@@ -168,23 +172,26 @@ def rotating_through_drums(performance: Performance) -> list[int]:
     return found
 
 
-def _one_for_each_pitch(tracks: Tracks, performance: Performance, routing: Routing | None) -> list[list[int]]:
-    single = [track for track, notes in tracks.items() if notes.pitch.min() == notes.pitch.max()]
+def _one_for_each_pitch(
+    pitched: list[int], notes_of: NotesOf, performance: Performance, routing: Routing | None
+) -> list[list[int]]:
+    alike = _grouped(((performance.programs[track], track) for track in pitched), MIN_PITCH_TRACKS)
+    single = [track for group in alike for track in group if not np.ptp(notes_of(track).pitch)]
     groups = []
     for group in _grouped(((performance.programs[track], track) for track in single), MIN_PITCH_TRACKS):
-        if len({int(tracks[track].pitch[0]) for track in group}) == len(group):
+        if len({int(notes_of(track).pitch[0]) for track in group}) == len(group):
             groups.append(group)
         elif routing:  # several instruments have the same program
             groups += _grouped(((routing.lanes[track].channel, track) for track in group), MIN_PITCH_TRACKS)
     return groups
 
 
-def _changing_program(tracks: Tracks, performance: Performance) -> Iterator[list[int]]:
+def _changing_program(pitched: list[int], notes_of: NotesOf, performance: Performance) -> Iterator[list[int]]:
     """In a score: neighbours that alone have their name, differ in program, and never sound together."""
     names, resolution = performance.names, performance.ticks_per_quarter
-    for group in _grouped((names[track], track) for track in tracks if names[track]):
+    for group in _grouped((names[track], track) for track in pitched if names[track]):
         programs = [performance.programs[track] for track in group]
         if group[-1] - group[0] < len(group) and all(low < high for low, high in pairwise(programs)):
-            lanes = [tracks[track] for track in group]
+            lanes = list(map(notes_of, group))
             if _clashes(_in_order(lanes), lanes, resolution) < len(lanes):
                 yield group

@@ -67,6 +67,8 @@ class Performance:
 
     def by_part(self) -> Self:
         """Without keyswitches, and with all pitched notes of a part in the track that stands for it."""
+        if self.parts == list(range(len(self.parts))) and not self.keyswitches.any():
+            return self
         sounding = ~self.keyswitches
         notes = self.notes if sounding.all() else self.notes[sounding]
         return replace(

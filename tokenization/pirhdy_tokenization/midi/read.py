@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 import symusic
 
 from pirhdy_tokenization.errors import MAX_NOTES, MidiError, check_limit
 
-from .channel_state import may_change_notes
+from .channel_state import end_of_sysex, may_change_notes
 from .container import (
     END_OF_TRACK,
     SEQUENTIAL_FORMAT,
@@ -32,8 +32,8 @@ _MARKER_TEXT = "pirhdy:end"
 _MARKER = b"\xff\x06" + bytes([len(_MARKER_TEXT)]) + _MARKER_TEXT.encode()
 _WAIT_TICKS, _WAIT = 2**28 - 1, b"\xff\xff\xff\x7f\xff\x01\x00"
 _ALL_PITCHES = bytes(range(128))
+_NOTE_ONS = range(NOTE_ON, NOTE_ON + 16)
 _TAG_CONTROLLER, _NO_BEND = 102, 8192
-_PROGRAM_CHANGES = [re.compile(rb"%c([\x00-\x7f])" % (PROGRAM | channel)) for channel in range(16)]
 
 # symusic loses its place when running status continues after a system-exclusive message.
 _DATA_AFTER_SYSEX = re.compile(rb"\xf0[\x00-\x7f]+\xf7[\x80-\xff]{0,3}[\x00-\x7f]{2}")
@@ -65,7 +65,7 @@ def _read_natively(container: Container, data: bytes, source: str) -> Performanc
         container.format == SEQUENTIAL_FORMAT
         or container.division & SMPTE_FLAG
         or not all(chunk.endswith(END_OF_TRACK) for chunk in container.chunks)
-        or _DATA_AFTER_SYSEX.search(data)
+        or _DATA_AFTER_SYSEX.search(data, 0, end_of_sysex(data))
         or _BAD_META.search(data)
         or may_change_notes(data)
     ):
@@ -110,9 +110,9 @@ def _parse_with_coda(
     for number, chunk in enumerate(container.chunks):
         if chunk.endswith(END_OF_TRACK + b"\0" + END_OF_TRACK):  # one file in a hundred ends a track twice
             chunk = chunk[: -len(END_OF_TRACK) - 1]
-        channels = [channel for channel in range(16) if NOTE_ON | channel in chunk]
+        channels = [status & 15 for status in _NOTE_ONS if status in chunk]
         coda = [b"\0%c%b" % (NOTE_OFF | channel, running) for channel in channels if channel != DRUM_CHANNEL]
-        coda += [_tags(chunk, number, channel) for channel in channels]
+        coda += [_tags(number, channel, _after(PROGRAM | channel, chunk)) for channel in channels]
         chunks.append(b"".join([chunk[: -len(END_OF_TRACK)], _MARKER, _WAIT, *coda, b"\0", END_OF_TRACK]))
     try:
         score = symusic.Score.from_midi(write_container(container.division, chunks))
@@ -130,21 +130,30 @@ def _parse_with_coda(
     return None if lanes is None else (performance, lanes)
 
 
-def _tags(chunk: bytes, number: int, channel: int) -> bytes:
+def _after(status: int, chunk: bytes) -> frozenset[int]:
+    """The data bytes that follow this byte anywhere in a chunk that ends properly."""
+    found, at = [], chunk.find(status)
+    while at >= 0:
+        found.append(chunk[at + 1])
+        at = chunk.find(status, at + 1)
+    return frozenset(value for value in found if value < 128)
+
+
+@lru_cache(maxsize=2**14)
+def _tags(number: int, channel: int, programs: frozenset[int]) -> bytes:
     """symusic hands these to the track of each program that has notes, and drops the others."""
     tag = bytes(
         [0, CONTROL | channel, _TAG_CONTROLLER, channel, 0, PITCH_BEND | channel, number & 127, number >> 7]
     )
-    programs = {b"\0", *_PROGRAM_CHANGES[channel].findall(chunk)}
-    return b"".join(bytes([0, PROGRAM | channel]) + program + tag for program in sorted(programs))
+    return b"".join(bytes([0, PROGRAM | channel, program]) + tag for program in sorted({0, *programs}))
 
 
 def _lanes(score: symusic.Score) -> list[Lane] | None:
     """None if a track with notes got no tag, as when its program was set under running status."""
     lanes = []
     for track in score.tracks:
-        if len(track.pitch_bends) and track.pitch_bends[-1].time >= _WAIT_TICKS:
-            lanes.append(Lane(track.pitch_bends[-1].value + _NO_BEND, track.controls[-1].value))
+        if len(bends := track.pitch_bends) and (tag := bends[-1]).time >= _WAIT_TICKS:
+            lanes.append(Lane(tag.value + _NO_BEND, track.controls[-1].value))
         elif len(track.notes):
             return None
         else:  # lyrics alone
@@ -157,10 +166,10 @@ def _from_score(score: symusic.Score, source: str) -> Performance:
     tracks = list(score.tracks)
     tempos = score.tempos.numpy()
     impossible = any(abs(key.key) > 7 or key.tonality not in (0, 1) for key in score.key_signatures)
-    notes = _notes({index: track for index, track in enumerate(tracks) if not track.is_drum})
+    notes, drums = _notes(tracks)
     return Performance(
         notes=notes,
-        drums=_notes({index: track for index, track in enumerate(tracks) if track.is_drum}),
+        drums=drums,
         names=[_name(track) for track in tracks],
         programs=[track.program & 127 for track in tracks],
         ticks_per_quarter=score.ticks_per_quarter,
@@ -172,24 +181,31 @@ def _from_score(score: symusic.Score, source: str) -> Performance:
     )
 
 
-def _notes(tracks: dict[int, symusic.Track]) -> Notes:
-    arrays = [track.notes.numpy() for track in tracks.values()]
+def _notes(tracks: list[symusic.Track]) -> tuple[Notes, Notes]:
+    """The pitched notes, and the drums."""
+    is_drum = [track.is_drum for track in tracks]
+    order = sorted(range(len(tracks)), key=is_drum.__getitem__)
+    arrays = [tracks[index].notes.numpy() for index in order]
     start, duration, pitch, velocity = (
         np.concatenate([array[name] for array in arrays] or [np.zeros(0, np.int64)], dtype=np.int64)
         for name in ("time", "duration", "pitch", "velocity")
     )
-    track = np.repeat(np.fromiter(tracks, np.int64), [len(array["time"]) for array in arrays])
-    return Notes(start, start + duration, pitch, np.maximum(velocity, 1), track)
+    sizes = [len(array["time"]) for array in arrays]
+    notes = Notes(
+        start, start + duration, pitch, np.maximum(velocity, 1), np.array(order, np.int64).repeat(sizes)
+    )
+    pitched = sum(sizes[: is_drum.count(False)])
+    return notes[:pitched], notes[pitched:]
 
 
 def _pedals(tracks: list[symusic.Track]) -> Pedals:
-    found = [Pedals.of([])]
+    found = []
     for index, track in enumerate(tracks):
         if len(track.pedals):
             pressed = track.pedals.numpy()
             down = pressed["time"].astype(np.int64)
             found.append(Pedals(down, down + pressed["duration"], np.full(len(down), index)))
-    return Pedals.concatenate(found)
+    return Pedals.concatenate(found) if found else Pedals.of([])
 
 
 def _name(track: symusic.Track) -> str:

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -34,7 +35,8 @@ def read_leniently(container: Container, source: str) -> Performance:
         _turn_into_beats(chunks, container.division)
 
     ports = ports_of(container.chunks)
-    rows: list[list[int]] = []
+    values: list[int] = []  # four for each note
+    sizes: list[int] = []
     lanes: list[Lane] = []
     programs, presses = [], []
     for number, (chunk, zones) in enumerate(zip(chunks, _zones(chunks, ports), strict=True)):
@@ -45,13 +47,16 @@ def read_leniently(container: Container, source: str) -> Performance:
         for (channel, program), paired in sorted(_pair_notes(chunk).items()):
             zone = zones.get(channel)
             master = zone.master if zone else channel  # it sets the program and the pedal for its whole zone
-            rows += [[*note, len(lanes)] for note in paired]
+            values += chain.from_iterable(paired)
+            sizes.append(len(paired))
             presses += [(down, up, len(lanes)) for down, up in pedal[channel] or pedal[master]]
             programs.append(program if channel in chosen else chosen.get(master, 0))
             lanes.append(Lane(number, channel, zone))
-        check_limit(source, len(rows), MAX_NOTES, "notes")
+        check_limit(source, len(values) // 4, MAX_NOTES, "notes")
     routing = Routing(container.chunks, lanes, chunks.__getitem__)
-    notes, is_drum = _as_sounding(Notes(*np.array(rows, dtype=np.int64).reshape(-1, 5).T), chunks, routing)
+    start, end, pitch, velocity = np.array(values, dtype=np.int64).reshape(-1, 4).T
+    written = Notes(start, end, pitch, velocity, np.arange(len(lanes)).repeat(sizes))
+    notes, is_drum = _as_sounding(written, chunks, routing)
 
     meta = _meta(chunks)
     tempo_ticks, microseconds = np.array(_tempos(meta), dtype=np.int64).reshape(-1, 2).T

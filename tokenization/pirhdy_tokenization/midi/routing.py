@@ -14,7 +14,7 @@ import numpy as np
 
 from pirhdy_tokenization.arrays import Ints
 
-from .messages import CONTROL, PROGRAM, TRACK_NAME, Messages
+from .messages import CONTROL, META, PROGRAM, TRACK_NAME, Messages
 from .performance import Notes, Pedals
 from .text import decode_text
 
@@ -27,7 +27,11 @@ _PORT = re.compile(PORT_EVENT + rb"([\x00-\x7f])")
 
 def ports_of(chunks: Sequence[bytes]) -> list[int]:
     """A chunk that names no port is sent to the first."""
-    named = [match[1][0] if (match := _PORT.search(chunk)) else None for chunk in chunks]
+    # The search stops at the last meta event before the end of the track, which is mostly near its start.
+    named = [
+        match[1][0] if (match := _PORT.search(chunk, 0, chunk.rfind(META, 0, -3) + 4)) else None
+        for chunk in chunks
+    ]
     first = min((port for port in named if port is not None), default=0)
     return [first if port is None else port for port in named]
 
@@ -82,13 +86,12 @@ class Routing:
             status = PROGRAM | lane.channel
             if own[track] or bytes([status, 0]) in self.chunks[lane.chunk]:
                 continue
-            starts = notes.start[notes.track == track]
             others = [chunk for chunk in self._holding(lane, bytes([status])) if chunk != lane.chunk]
-            if not len(starts) or not others:
+            if not others or not len(starts := notes.start[notes.track == track]):
                 continue
             middle = starts[len(starts) // 2]
             changes = [message for message in self._sent(others, status) if message[0] <= middle]
-            if changes and not any(self._sent([lane.chunk], status)):
+            if changes and not (status in self.chunks[lane.chunk] and self._sent([lane.chunk], status)):
                 programs[track] = changes[-1][1]
         return programs
 
@@ -99,6 +102,9 @@ class Routing:
             if lane != NO_LANE:
                 outlets[self.ports[lane.chunk], lane.channel].append(track)
         without_notes = sorted(set(range(len(self.chunks))) - {lane.chunk for lane in self.lanes})
+        without_notes = [chunk for chunk in without_notes if SUSTAIN_PEDAL in self.chunks[chunk]]
+        if not len(own) and not without_notes:
+            return own
         found = [own]
         for tracks in outlets.values():
             lane = self.lanes[tracks[0]]
@@ -109,7 +115,9 @@ class Routing:
                 for down, up in pair_pedal(self.messages(chunk))[lane.channel]
             ]
             if rows or (len(tracks) > 1 and len(own)):
-                presses = Pedals.concatenate([own[np.isin(own.track, tracks)], Pedals.of(rows)])
+                presses = Pedals.concatenate(
+                    [own[np.isin(own.track, tracks, kind="sort")], Pedals.of(rows)]
+                )
                 for track in set(tracks) - set(presses.track.tolist()):
                     found.append(Pedals(presses.down, presses.up, np.full(len(presses), track)))
         return Pedals.concatenate(found)
@@ -146,8 +154,8 @@ def pair_pedal(track: Messages) -> dict[int, list[tuple[int, int]]]:
     """The ticks at which the sustain pedal goes down and up, by channel."""
     presses: dict[int, list[tuple[int, int]]] = defaultdict(list)
     down: dict[int, int] = {}
-    for tick, status, controller, value in track.channel:
-        if status & 0xF0 == CONTROL and controller == SUSTAIN_PEDAL:
+    for tick, status, controller, value in track.controls:
+        if controller == SUSTAIN_PEDAL:
             if value >= PEDAL_DOWN:
                 down.setdefault(status & 15, tick)
             elif status & 15 in down:

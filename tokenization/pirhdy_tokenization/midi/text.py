@@ -5,6 +5,7 @@ import unicodedata
 
 from .messages import META, read_quantity
 
+_META_AT_ONCE = bytes([0, META])
 _TEXT_KINDS = range(1, 10)
 _MAX_BYTES_PER_CHARACTER = 4
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
@@ -71,7 +72,7 @@ def _utf16_encodings(raw: bytes) -> list[str]:
 def mend_text_lengths(chunk: bytes) -> bytes:
     """Some programs give a name's length in characters, so that its last bytes would be read as music."""
     at = 0
-    while chunk[at : at + 2] == bytes([0, META]) and at + 4 < len(chunk) and chunk[at + 3] < 128:
+    while chunk.startswith(_META_AT_ONCE, at) and at + 4 < len(chunk) and chunk[at + 3] < 128:
         kind, size, start = chunk[at + 2], chunk[at + 3], at + 4
         if kind in _TEXT_KINDS:
             size = _true_length(chunk, start, size)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +16,7 @@ KICKS, SNARES, CYMBALS = [35, 36], [37, 38, 39, 40], [42, 44, 46, 51]
 KIT_KEYS = [*KICKS, *SNARES, *CYMBALS, 49, 54, 57, 59, 69, 70]
 KIT_PROGRAMS = frozenset({0, 1, 8, 16, 24, 25, 32, 40, 48, 56})  # of General MIDI 2, GS and XG
 FEW_DRUMS = 6
+_IS_KIT_KEY = np.bincount(KIT_KEYS, minlength=128)
 _DRUM_WORD = re.compile(
     r"(?<![a-z])(?:(?:bass)?drums?|drum ?(?:kit|set|loop)s?|perc(?:ussions?)?|kick|snare|hi[- ]?hats?"
     r"|cymbals?|schlagzeug|batteri[ae]|bateria)(?![a-z])|ドラム|鼓|打[击擊]|드럼"
@@ -39,24 +41,25 @@ def find_drum_tracks(performance: Performance, routing: Routing | None) -> list[
     """A name needs notes that fit it. Without a name, the notes must be a drummer's beyond doubt."""
     notes, names = performance.notes, performance.names
     counts = _histograms(notes, notes.track, len(names))
-    totals, on_kit = counts.sum(axis=1), counts[:, KIT_KEYS].sum(axis=1)
+    totals, on_kit = counts.sum(axis=1).tolist(), (counts @ _IS_KIT_KEY).tolist()
     # All channels of a chunk have its name, which then says nothing about each.
     owners = [lane.chunk for lane in routing.lanes] if routing else names
     sharing = Counter(owner for owner, total in zip(owners, totals, strict=True) if total)
     found = []
-    for track in np.flatnonzero(totals).tolist():
-        if performance.programs[track] not in KIT_PROGRAMS:
+    for track, total in enumerate(totals):
+        if not total or performance.programs[track] not in KIT_PROGRAMS:
             continue
         if sharing[owners[track]] == 1 and _is_drum_name(names[track]):
             commonest = np.sort(counts[track])[-FEW_DRUMS:].sum()
-            is_drums = on_kit[track] >= 0.6 * totals[track] or commonest >= 0.95 * totals[track]
+            is_drums = on_kit[track] >= 0.6 * total or commonest >= 0.95 * total
         else:
-            is_drums = on_kit[track] >= 0.85 * totals[track] and _is_beat(notes[notes.track == track])
+            is_drums = on_kit[track] >= 0.85 * total and _is_beat(notes[notes.track == track])
         if is_drums:
             found.append(track)
     return found
 
 
+@lru_cache(maxsize=4096)  # the same few names come up in file after file
 def _is_drum_name(name: str) -> bool:
     plain = unicodedata.normalize("NFKC", name).lower().replace("í", "i")
     return _DRUM_WORD.search(plain) is not None and _PITCHED_WORD.search(plain) is None
@@ -79,18 +82,19 @@ def find_keyswitches(performance: Performance) -> Bools:
     parts = np.array(performance.parts, dtype=np.int64)[notes.track]
     counts = _histograms(notes, parts, len(performance.parts))
     is_switch = np.zeros(counts.shape, dtype=bool)
-    extreme = counts[:, :LOW_SWITCHES_END].any(axis=1) | counts[:, HIGH_SWITCHES_START:].any(axis=1)
-    for part in np.flatnonzero(extreme).tolist():
-        keys, program = np.flatnonzero(counts[part]), performance.programs[part]
-        gaps = np.diff(keys)
-        if program >= FIRST_EFFECT_PROGRAM or gaps.max(initial=0) < 12:
+    part_of_key, key = counts.nonzero()
+    has_gap = (key[1:] - key[:-1] >= 12) & (part_of_key[1:] == part_of_key[:-1])
+    for part in set(part_of_key[1:][has_gap].tolist()):
+        keys, program = key[part_of_key == part], performance.programs[part]
+        gaps = keys[1:] - keys[:-1]
+        if program >= FIRST_EFFECT_PROGRAM:
             continue
         for split in np.flatnonzero(gaps >= 12).tolist():
             for outer, is_low in ((keys[: split + 1], True), (keys[split + 1 :], False)):
                 is_few = counts[part, outer].sum() <= MAX_SWITCH_SHARE * counts[part].sum()
                 if is_few and _are_switches(outer, int(gaps[split]), program, is_low):
                     is_switch[part, outer] = True
-    return is_switch[parts, notes.pitch & 127]
+    return is_switch[parts, notes.pitch & 127] if is_switch.any() else np.zeros(len(notes), dtype=bool)
 
 
 def _are_switches(keys: Ints, gap: int, program: int, is_low: bool) -> bool:

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import Bools, Columns, Ints, starts_of_runs
+from pirhdy_tokenization.arrays import Bools, Columns, Ints, ends_of_runs, where
+from pirhdy_tokenization.errors import check_limit
 from pirhdy_tokenization.midi.performance import Notes
 
 from .key import OCTAVE
-from .tracks import TIME_BITS
 
 MELODY_VOICE = 0
 VOICES_PER_TRACK = 16
-_TIME_MASK = 2**TIME_BITS - 1
+# By velocity << 4 | pitch class: the bit of the chroma that an onset sets, and what any change adds to it.
+_STRIKE = (np.arange(2**11) >= 16) << (np.arange(2**11) & 15)
+_CHANGE = np.where(_STRIKE, _STRIKE, -1 << (np.arange(2**11) & 15))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,58 +44,65 @@ class Events(Columns):
     velocity: Ints
 
 
-def voice_events(notes: Notes, is_melody: Bools) -> tuple[Events, Ints]:
+def voice_events(notes: Notes, is_melody: Bools, source: str) -> tuple[Events, Ints]:
     """Events in song time, sorted by voice and time, and the voice of each.
 
     The melody is voice 0. Every other voice is one octave of one track.
     """
     line = notes[is_melody]
-    end = np.minimum(line.end, np.append(line.start[1:], line.end[-1:]))
+    end = np.minimum(line.end, np.concatenate([line.start[1:], line.end[-1:]]))
     mask = 1 << line.pitch % OCTAVE
     melody = Events(line.start, end - line.start, mask, mask, line.pitch // OCTAVE - 1, line.velocity)
     voices = np.full(len(line), MELODY_VOICE)
     if is_melody.all():
         return melody, voices
-    chords, chord_voices = _chord_events(notes[~is_melody])
-    return Events.concatenate([melody, chords]), np.append(voices, chord_voices)
+    chords, chord_voices = _chord_events(notes[~is_melody], source)
+    return Events.concatenate([melody, chords]), np.concatenate([voices, chord_voices])
 
 
 def track_of(voices: Ints, melody_track: int) -> Ints:
     return np.where(voices == MELODY_VOICE, melody_track, (voices - 1) // VOICES_PER_TRACK)
 
 
-def _chord_events(notes: Notes) -> tuple[Events, Ints]:
-    octave, pitch_class = np.divmod(notes.pitch, OCTAVE)
+def _chord_events(notes: Notes, source: str) -> tuple[Events, Ints]:
+    """Every onset and release is packed into one number, since NumPy sorts those fastest."""
+    octave = notes.pitch // OCTAVE
     highest = octave.max()
-    voice = notes.track * VOICES_PER_TRACK + highest - octave
-    lane = voice << 4 | pitch_class
-    order = np.argsort(lane.astype(np.min_scalar_type(lane.max())), kind="stable")
-    start, end = (lane << TIME_BITS | notes.start)[order], (lane << TIME_BITS | notes.end)[order]
+    voice = notes.track * VOICES_PER_TRACK + (highest - octave)
+    lane = voice << 4 | notes.pitch - OCTAVE * octave
+    time_bits, lanes = int(notes.end.max()).bit_length(), int(lane.max())
+    check_limit(source, lanes << time_bits, 2**55 - 1, "tracks times steps")
+    order = lane.astype(np.min_scalar_type(lanes)).argsort(kind="stable")
+    lane = lane[order]
+    place = lane << time_bits
+    start, end = place | notes.start[order], place | notes.end[order]
     # Overlapping notes of one pitch: each onset ends the note before it, and the last release ends all.
     end = np.maximum.accumulate(end)
     np.minimum(end[:-1], start[1:], out=end[:-1])
 
-    place, pitch_class = voice[order] << TIME_BITS, pitch_class[order]
-    moments = np.concatenate([place | start & _TIME_MASK, place | end & _TIME_MASK])
-    order_in_time = np.argsort(moments, kind="stable")
-    bit = 1 << pitch_class
-    change = np.concatenate([bit, -bit])[order_in_time]
-    loudness = np.concatenate([notes.velocity[order], np.zeros_like(bit)])[order_in_time]
-    moments = moments[order_in_time]
-    first = np.flatnonzero(starts_of_runs(moments))
-    chroma = np.cumsum(np.add.reduceat(change, first))
-    struck = np.add.reduceat(np.maximum(change, 0), first)
-    latest_onset = np.maximum.accumulate(np.where(struck, np.arange(len(first)), 0))
-    velocity = np.maximum.reduceat(loudness, first)[latest_onset]
+    # From the top: voice, time, 7 bits of velocity, which is 0 for a release, and 4 of pitch class.
+    rest = lane >> 4 << time_bits + 11 | lane & 15
+    changes = np.concatenate(
+        [start - place << 11 | rest | notes.velocity[order] << 4, end - place << 11 | rest]
+    )
+    changes.sort()
+    last = where(ends_of_runs(changes >> 11))
+    what = changes & 2**11 - 1
+    chroma, ever_struck = _CHANGE[what].cumsum()[last], _STRIKE[what].cumsum()[last]
+    struck = ever_struck.copy()
+    struck[1:] -= ever_struck[:-1]
+    # The loudest onset of a moment is its last change.
+    velocity = what[np.maximum.accumulate(last * (struck > 0))] >> 4
 
-    moments, sounding = moments[first], np.flatnonzero(chroma)
-    voice = moments[sounding] >> TIME_BITS
+    moments, sounding = changes[last] >> 11, where(chroma > 0)
+    moment = moments[sounding]
+    voice = moment >> time_bits
     events = Events(
-        time=moments[sounding] & _TIME_MASK,
-        duration=moments[sounding + 1] - moments[sounding],
+        time=moment & 2**time_bits - 1,
+        duration=moments[sounding + 1] - moment,
         chroma=chroma[sounding],
         struck=struck[sounding],
-        octave=highest - voice % VOICES_PER_TRACK - 1,
+        octave=highest - 1 - (voice & VOICES_PER_TRACK - 1),
         velocity=velocity[sounding],
     )
     return events, voice + 1

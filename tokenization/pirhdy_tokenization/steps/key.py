@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import Floats, Ints, starts_of_runs
+from pirhdy_tokenization.arrays import Floats, Ints, ends_of_runs, starts_of_runs
 from pirhdy_tokenization.midi.performance import Notes
 
 from .metre import STEPS_PER_QUARTER, STEPS_PER_WHOLE
@@ -17,6 +17,7 @@ ROTATIONS = (np.arange(OCTAVE)[:, None] + np.arange(OCTAVE)) % OCTAVE
 # The song's upper register, its 85th percentile of pitch, is brought into the octave from F#4.
 REGISTER_SHARE, REGISTER_FLOOR = 0.85, 66
 EDGE_HALF_BARS = 4
+_CLASS_OF_PITCH = np.arange(128) % OCTAVE
 # Which rows of `key_features` tell a major key from its relative minor: duration, bass, opening, endings.
 _TONIC_EVIDENCE = np.array([1, 0, 1, 0, 0, 0, 0, 0, 1, 1, 1])
 
@@ -41,20 +42,24 @@ class Key:
 
 def key_features(notes: Notes) -> Floats:
     """[12, features]: the song's pitch-class profiles, read from each possible tonic."""
-    pitch_class = notes.pitch % OCTAVE
+    pitch_class = _CLASS_OF_PITCH[notes.pitch]
     duration = np.minimum(notes.end - notes.start, STEPS_PER_WHOLE)
     by_half_bar = np.sort((notes.start - notes.start.min()) // (2 * STEPS_PER_QUARTER) << 7 | notes.pitch)
-    first = starts_of_runs(by_half_bar >> 7)
-    bass, top = (by_half_bar[rows] % 128 % OCTAVE for rows in (first, np.roll(first, -1)))
-    ending = notes.end >= notes.end.max() - STEPS_PER_QUARTER
-
-    def profile(classes: Ints, weights: Ints | None = None) -> Floats:
-        counts = np.bincount(classes, weights, OCTAVE)
-        return counts / counts.sum()
-
-    whole = np.stack([profile(pitch_class, duration), profile(pitch_class), profile(bass), profile(top)])
-    edges = [profile(bass[:EDGE_HALF_BARS]), profile(bass[-EDGE_HALF_BARS:]), profile(pitch_class[ending])]
-    profiles = np.concatenate([4 * whole, 2 * np.sqrt(whole), np.stack(edges) / 2])
+    half_bar = by_half_bar >> 7
+    bass, top = (
+        _CLASS_OF_PITCH[by_half_bar[edge(half_bar)] & 127] for edge in (starts_of_runs, ends_of_runs)
+    )
+    ending = pitch_class[notes.end >= notes.end.max() - STEPS_PER_QUARTER]
+    counted = (pitch_class, bass, top, bass[:EDGE_HALF_BARS], bass[-EDGE_HALF_BARS:], ending)
+    counts = np.array(
+        [
+            np.bincount(pitch_class, duration, OCTAVE),
+            *(np.bincount(some, minlength=OCTAVE) for some in counted),
+        ]
+    )
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    whole, edges = shares[:4], shares[4:]
+    profiles = np.concatenate([4 * whole, 2 * np.sqrt(whole), edges / 2])
     return profiles[:, ROTATIONS].transpose(1, 0, 2).reshape(OCTAVE, -1)
 
 

@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from functools import lru_cache
+from itertools import compress
 from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pirhdy_tokenization.arrays import Bools, Floats
 from pirhdy_tokenization.errors import MidiError
@@ -33,6 +34,7 @@ _OTHER_WORD = re.compile(
 CHORDAL_NOTES_PER_ONSET, NEIGHBOURS, COVERED_SEMITONES, LOW_SEMITONES = 1.1, 4, 5, 12
 
 
+@lru_cache(maxsize=4096)  # the same few names come up in file after file
 def is_melody_name(name: str) -> bool:
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name)).lower()
     plain = unicodedata.normalize("NFC", plain)
@@ -81,7 +83,8 @@ def find_melody(
         chosen = [_fold(name) == _fold(rule) for name in names]
     else:
         chosen = [track == rule for track in range(len(names))]
-    eligible = np.isin(tracks.index, np.array(performance.parts)[chosen])  # any of its tracks names a part
+    parts = set(compress(performance.parts, chosen))  # any of its tracks names a part
+    eligible = np.array([track in parts for track in tracks.index.tolist()])
     eligible |= rule == AUTO and not eligible.any()
     if not eligible.any():
         listed = ", ".join(f"{index} {names[index]!r}" for index in sorted(tracks.index))
@@ -110,7 +113,9 @@ def melody_line(tracks: Tracks, track: int, plain: bool) -> Bools:
     chordal = own.sum() >= CHORDAL_NOTES_PER_ONSET * len(top) or overlapping.sum() > len(top) / 10
     if plain or not chordal:
         return line
-    around = sliding_window_view(np.pad(top.pitch, NEIGHBOURS, mode="edge"), 2 * NEIGHBOURS + 1)
+    around = top.pitch.take(
+        np.arange(len(top))[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1), mode="clip"
+    )
     left_hand = top.pitch < np.sort(around, axis=1)[:, -2] - LOW_SEMITONES
     for back in range(1, 2 * NEIGHBOURS):
         held = top.end[:-back] > top.start[back:] + 1

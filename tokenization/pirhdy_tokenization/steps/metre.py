@@ -4,7 +4,8 @@ Bars are computed, never listed, so that hours of silence cost nothing.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import pairwise
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -20,8 +21,10 @@ MAX_NOTE_STEPS = 32 * STEPS_PER_WHOLE
 COMMON_TIME = TimeSignature(0, 4, 4)
 PICKUP = -1
 
+Times = TypeVar("Times", int, Ints)
 
-def to_steps(ticks: Ints, ticks_per_quarter: int, per_quarter: int = STEPS_PER_QUARTER) -> Ints:
+
+def to_steps(ticks: Times, ticks_per_quarter: int, per_quarter: int = STEPS_PER_QUARTER) -> Times:
     """The nearest step, halves upward. Integers only, so that every resolution rounds alike."""
     return (ticks * (2 * per_quarter) + ticks_per_quarter) // (2 * ticks_per_quarter)
 
@@ -46,7 +49,7 @@ def metre_changes(signatures: list[TimeSignature], ticks_per_quarter: int) -> tu
     """In steps, from step 0. The last of several at one step wins; a repeat is no change."""
     latest = {0: COMMON_TIME}
     for signature in sorted(filter(is_possible, signatures), key=lambda signature: signature.time):
-        step = max(int(to_steps(np.array(signature.time), ticks_per_quarter)), 0)
+        step = max(to_steps(signature.time, ticks_per_quarter), 0)
         latest[step] = replace(signature, time=step)
     changes: list[TimeSignature] = []
     for signature in latest.values():
@@ -65,16 +68,21 @@ class Bars:
 
     @classmethod
     def of(cls, changes: tuple[TimeSignature, ...]) -> Self:
-        step = np.array([change.time for change in changes], dtype=np.int64)
-        size = np.array([bar_steps(change) for change in changes], dtype=np.int64)
-        return cls(step, size, np.append(0, np.cumsum(-(-np.diff(step) // size[:-1]))))
+        steps, sizes, numbers = [change.time for change in changes], list(map(bar_steps, changes)), [0]
+        for (step, following), size in zip(pairwise(steps), sizes, strict=False):
+            numbers.append(numbers[-1] - (step - following) // size)
+        return cls(*np.array([steps, sizes, numbers], dtype=np.int64))
 
     def at(self, steps: Ints) -> Ints:
-        row = np.searchsorted(self.step, steps, side="right") - 1 if len(self.step) > 1 else 0
+        if len(self.step) == 1:
+            return steps // self.size[0]
+        row = self.step.searchsorted(steps, side="right") - 1
         return self.number[row] + (steps - self.step[row]) // self.size[row]
 
     def start(self, bars: Ints) -> Ints:
-        row = np.searchsorted(self.number, bars, side="right") - 1 if len(self.step) > 1 else 0
+        if len(self.step) == 1:
+            return bars * self.size[0]
+        row = self.number.searchsorted(bars, side="right") - 1
         return self.step[row] + (bars - self.number[row]) * self.size[row]
 
     def position(self, steps: Ints) -> Ints:
@@ -93,8 +101,8 @@ class PhraseGrid:
     def of(cls, bars: Bars, first_onset: int) -> Self:
         """A pickup is a first bar shorter than the next two, or silent for its first half."""
         bar = int(bars.at(np.array(first_onset)))
-        lines = bars.start(bar + np.arange(4))
-        own, second, third = np.diff(lines)
+        lines = bars.start(bar + np.arange(4)).tolist()
+        own, second, third = (end - start for start, end in pairwise(lines))
         return cls(bars, bar + bool(own < min(second, third) or 2 * (first_onset - lines[0]) >= own))
 
     def at(self, steps: Ints) -> Ints:

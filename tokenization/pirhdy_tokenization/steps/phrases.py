@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pirhdy_tokenization.arrays import Bools, Columns, Floats, Ints, spans, starts_of_runs
+from pirhdy_tokenization.arrays import Bools, Columns, Floats, Ints, differences, spans, starts_of_runs, where
 from pirhdy_tokenization.errors import MAX_EVENTS, check_limit
 from pirhdy_tokenization.hashing import mix
 
@@ -104,7 +104,7 @@ class Phrases:
         return type(self)(self.rows[rows], self.events[spans(self.offsets[rows], self.rows.size[rows])])
 
     def row_of_events(self) -> Ints:
-        return np.repeat(np.arange(len(self)), self.rows.size)
+        return np.arange(len(self)).repeat(self.rows.size)
 
     def sounding(self) -> Floats:
         """The share of each phrase that is not rest."""
@@ -129,12 +129,12 @@ def cut_phrases(
     pieces = grid.at(end - 1) - first + 1
     check_limit(source, int(pieces.sum()), MAX_EVENTS, "note events")
     index = spans(first, pieces)
-    order = np.argsort((index + 1).astype(np.min_scalar_type(index.max() + 1)), kind="stable")
-    origin, index = np.repeat(np.arange(len(events)), pieces)[order], index[order]
+    order = (index + 1).astype(np.min_scalar_type(index.max() + 1)).argsort(kind="stable")
+    origin, index = np.arange(len(events)).repeat(pieces)[order], index[order]
     events, voices = events[origin], voices[origin]
 
-    heads = np.flatnonzero(starts_of_runs(index) | starts_of_runs(voices))
-    size, index, voices = np.diff(heads, append=len(events)), index[heads], voices[heads]
+    heads = where(starts_of_runs(index) | starts_of_runs(voices))
+    size, index, voices = differences(heads, len(events)), index[heads], voices[heads]
     start, stop = grid.start(index), grid.start(index + 1)
     track = track_of(voices, melody)
     rows = PhraseRows(
@@ -147,8 +147,8 @@ def cut_phrases(
         is_melody=voices == MELODY_VOICE,
         size=size,
     )
-    time = events.time - np.repeat(start, size)
-    until = np.minimum(time + events.duration, np.repeat(rows.length, size))
+    time = events.time - start.repeat(size)
+    until = np.minimum(time + events.duration, rows.length.repeat(size))
     inside = np.maximum(time, 0)
     return Phrases(
         rows, replace(events, time=inside, duration=until - inside, struck=events.struck * (time >= 0))

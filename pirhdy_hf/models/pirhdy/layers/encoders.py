@@ -46,7 +46,7 @@ class SequenceEncoder(nn.Module):
     def forward(self, values: Tensor, rows: Rows) -> tuple[Tensor, Tensor]:
         """The states of the items, and a vector for each row."""
         for layer in self.layers:
-            values = values + 2 * layer(values, rows)
+            values = values.add(layer(values, rows), alpha=2)
         states = self.norm(values)
         return states, self.pooling(states, rows)
 
