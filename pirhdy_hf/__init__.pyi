@@ -1,9 +1,12 @@
 # The public names. lazy_loader reads this file at run time, and type checkers read it too.
+from .collection.comparing import compare_sets as compare_sets
 from .collection.duplicates import find_duplicates as find_duplicates
 from .collection.index import PiRhDyIndex as PiRhDyIndex
+from .collection.results import Comparison as Comparison
 from .collection.results import DuplicateGroup as DuplicateGroup
 from .collection.results import Hit as Hit
 from .collection.results import IndexUpdate as IndexUpdate
+from .collection.results import Match as Match
 from .collection.suggesting import suggest_accompaniments as suggest_accompaniments
 from .collection.suggesting import suggest_continuations as suggest_continuations
 from .core import FileReport as FileReport
@@ -51,6 +54,7 @@ from .models.pirhdy_v2.modeling_classification import (
 from .models.pirhdy_v2.modeling_pirhdy_v2 import PiRhDyV2Model as PiRhDyV2Model
 from .models.pirhdy_v2.modeling_pretraining import PiRhDyV2ForPreTraining as PiRhDyV2ForPreTraining
 from .models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer as PiRhDyV2Tokenizer
+from .plots.collection import plot_comparison as plot_comparison
 from .plots.collection import plot_map as plot_map
 from .plots.song import plot_roll as plot_roll
 from .plots.song import plot_similarity as plot_similarity

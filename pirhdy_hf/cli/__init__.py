@@ -10,7 +10,7 @@ import typer
 
 from pirhdy_hf import __version__
 
-from . import collection, files, labels, plot, tasks, training
+from . import collection, files, labels, passages, plot, tasks, training
 from .common import new_app, run
 
 app = new_app(
@@ -23,6 +23,8 @@ for command in (
     files.inspect,
     collection.index,
     collection.search,
+    passages.find,
+    passages.compare,
     collection.dedupe,
     tasks.complete,
     tasks.accompany,

@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
 _EXTRAS = {"matplotlib": "plot", "gensim": "eval"}
 
-Inputs = Annotated[list[Path], typer.Argument(help="MIDI files, folders, tar or zip archives, and indexes.")]
+Inputs = Annotated[
+    list[Path],
+    typer.Argument(help="MIDI files, folders, archives, indexes, Parquet files and Hub data sets."),
+]
 IndexModel = Annotated[
     str | None, typer.Option("--model", "-m", help=f"[default: the index's, or else {DEFAULT_CHECKPOINT}]")
 ]

@@ -1,5 +1,6 @@
 """`pirhdy embed` and `pirhdy inspect`."""
 
+import os
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -38,11 +39,14 @@ def embed(
 ) -> None:
     """Write a vector for each song, phrase, note event or note.
 
+    If it is interrupted, the same command goes on where it stopped.
+
     \b
     Examples:
       pirhdy embed songs/ more.zip -o songs.parquet
       pirhdy embed song.mid --level phrase -o phrases.npz
       pirhdy embed song.mid -m pirhdy-v2 --level note -o notes.parquet
+      accelerate launch --multi_gpu -m pirhdy_hf embed org/midi-data-set -o songs.parquet
     """
     from pirhdy_hf.data.vector_tables import check_output
     from pirhdy_tokenization.sources.files import display_name
@@ -51,6 +55,8 @@ def embed(
     embedder = pirhdy_hf.PiRhDyEmbedder.from_pretrained(model, device, melody_rule(melody))
     with Tally() as tally:
         songs = embedder.encode_files(inputs, output, level, num_proc=num_proc, on_file=tally)
+    if os.environ.get("RANK", "0") != "0":  # under `accelerate launch`, the first process speaks for all
+        return
     say(f"wrote {songs:,} song(s) to {display_name(output)}")
     if as_json:
         print_json({"output": display_name(output), "songs": songs, "failed": tally.failed})

@@ -6,8 +6,8 @@ from pirhdy_hf.hub.loading import DUPLICATE_THRESHOLD
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile
 
-from .members import collection_vectors
-from .neighbours import groups
+from .grouping import originals, version_groups
+from .members import read_members
 from .results import DuplicateGroup
 
 
@@ -15,17 +15,20 @@ def find_duplicates(
     inputs: PathLike | Iterable[PathLike],
     threshold: float = DUPLICATE_THRESHOLD,
     *,
+    verify: bool = True,
     model: str | None = None,
     device: str | None = None,
     num_proc: int | None = None,
     on_file: OnFile | None = None,
 ) -> list[DuplicateGroup]:
-    """Group the songs that a chain of high cosines joins. Nothing is ever deleted.
+    """Group the copies and transcriptions of each song. Nothing is ever deleted.
 
     Args:
         inputs: Indexes, files, folders, and tar or zip archives.
-        threshold: The least cosine. With "pirhdy-song", the default finds other transcriptions as well
-            as copies, and 0.9 finds near-identical files.
+        threshold: The least cosine of a pair. With "pirhdy-song", 0.9 finds near-identical files. At the
+            default or below, near neighbours under it count too if they share many passages.
+        verify: Align each pair, and keep only those that share music. Without it, which is much faster,
+            cosines alone decide.
         model: A shipped name, a folder or "org/repo"; by default the index's, or else "pirhdy-song".
         device: Such as "cpu" or "cuda:1". By default CUDA if there is one.
         num_proc: Processes that read the files; 0 reads them in this one.
@@ -37,8 +40,13 @@ def find_duplicates(
     Raises:
         PiRhDyError: If no song can be read, or the index was made with another model.
     """
-    paths, vectors = collection_vectors(as_paths(inputs), model, device, num_proc, on_file)
+    songs = read_members(as_paths(inputs), model, device, num_proc, on_file, with_tunes=True)
+    paths, vectors = songs.paths, songs.vectors
     return [
-        DuplicateGroup([paths[row] for row in rows], (vectors[rows] @ vectors[rows[0]]).tolist())
-        for rows in groups(vectors, threshold)
+        DuplicateGroup(
+            paths=[paths[row] for row in rows],
+            scores=(vectors[rows] @ vectors[rows[0]]).tolist(),
+            copy_of=[None if row is None else paths[row] for row in originals(rows, songs.tunes.__getitem__)],
+        )
+        for rows in version_groups(vectors, songs.tunes.__getitem__ if verify else None, threshold)
     ]

@@ -1,32 +1,36 @@
 """The index of a collection. A model, and torch with it, is loaded only when a question needs one."""
 
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self, overload
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, overload
 
 import numpy as np
 
 from pirhdy_hf.data.index_storage import TABLES, IndexStorage
+from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.vector_tables import PHRASE, SONG
-from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD, MATCH_SCORE, SECOND_ENCODER
 from pirhdy_tokenization import MidiError, PiRhDyError, Song
-from pirhdy_tokenization.arrays import Floats, unit
 from pirhdy_tokenization.errors import check_choice, check_top_k
-from pirhdy_tokenization.parser import MidiInput, name_of
-from pirhdy_tokenization.sources.files import PathLike, as_paths
+from pirhdy_tokenization.parser import MidiInput, as_list, name_of
+from pirhdy_tokenization.sources.files import MIDI_SUFFIXES, PathLike, as_paths
 from pirhdy_tokenization.sources.reports import FileReport, OnFile, Reporter, warn_of_trouble
+from pirhdy_tokenization.sources.workers import map_sources
 
-from .duplicates import find_duplicates
-from .results import DuplicateGroup, Hit, IndexUpdate
-from .searching import Search, open_search
+from .passages.finding import best_songs
+from .passages.matching import Pool
+from .passages.query import Query, read_query, read_source_query
+from .passages.stored import open_pool
+from .results import DuplicateGroup, Hit, IndexUpdate, Match
 
 if TYPE_CHECKING:
-    from pirhdy_hf.inference.embedder import PiRhDyEmbedder
     from pirhdy_hf.inference.suggestions import Suggestions
 
+    from .querying import Searcher
+
 IndexLevel = Literal["song", "phrase"]
+Answer = TypeVar("Answer")
 
 
 class PiRhDyIndex:
@@ -57,7 +61,6 @@ class PiRhDyIndex:
     def __init__(self, folder: PathLike, model: str | None = None, device: str | None = None) -> None:
         self.folder, self.last_update = Path(folder), None
         self._storage, self._model, self._device = IndexStorage.open(self.folder), model, device
-        self._searches: dict[str, Search] = {}
 
     @classmethod
     def open(cls, folder: PathLike, *, model: str | None = None, device: str | None = None) -> Self:
@@ -83,6 +86,7 @@ class PiRhDyIndex:
         folder: PathLike,
         *,
         level: IndexLevel | None = None,
+        style: bool = False,
         model: str | None = None,
         device: str | None = None,
         num_proc: int | None = None,
@@ -93,9 +97,11 @@ class PiRhDyIndex:
         Only new and changed files are embedded, and those that are gone from `inputs` are dropped.
 
         Args:
-            inputs: Files, folders, other indexes, and tar or zip archives.
+            inputs: Files, folders, other indexes, archives, Parquet files and Hub data sets.
             folder: The index's folder.
             level: With "phrase", phrases can be searched too. By default the index's, or else "song".
+            style: Also store each song's "pirhdy-v2" vector, which makes searching and comparing by style
+                fast. Later updates keep that up unasked.
             model: A shipped name, a folder or "org/repo"; by default the index's, or else "pirhdy-song".
             device: Such as "cpu" or "cuda:1". By default CUDA if there is one.
             num_proc: Processes that read the files; 0 reads them in this one.
@@ -111,6 +117,7 @@ class PiRhDyIndex:
         from pirhdy_hf.inference.encoding.choice import load_encoder
         from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
 
+        from .styles import has_styles, refresh_styles
         from .updating import update, writable_index
 
         if level is not None:
@@ -119,10 +126,12 @@ class PiRhDyIndex:
         if model is None:
             model = IndexStorage.open(folder).checkpoint if IndexStorage.is_at(folder) else DEFAULT_CHECKPOINT
         encoder = load_encoder(model, device)
-        if not isinstance(encoder, PhraseEncoder):
-            raise PiRhDyError(f"{model}: cannot make an index; write its vectors with `pirhdy embed`")
+        if level == PHRASE and not isinstance(encoder, PhraseEncoder):
+            raise PiRhDyError(f"{model}: makes indexes of whole songs only; `pirhdy find` locates passages")
         with writable_index(folder, encoder.fingerprint(), model, level) as storage:
             done = update(storage, encoder, as_paths(inputs), Reporter(on_file), num_proc)
+            if storage.parts and (style or has_styles(storage)):
+                refresh_styles(storage, load_encoder(SECOND_ENCODER, device), num_proc)
         if not IndexStorage.is_at(folder):
             raise PiRhDyError("the input holds no readable song")
         index = cls(folder, model, device)
@@ -143,14 +152,14 @@ class PiRhDyIndex:
         return len(self.paths)
 
     @cached_property
-    def _embedder(self) -> "PiRhDyEmbedder":
-        from pirhdy_hf.inference.embedder import PiRhDyEmbedder
-        from pirhdy_hf.inference.encoding.choice import load_encoder
+    def _searcher(self) -> "Searcher":
+        from .querying import Searcher
 
-        checkpoint = self._storage.checkpoint
-        encoder = load_encoder(self._model or checkpoint, self._device)
-        self._storage.check(encoder.fingerprint(), self._model or f"{checkpoint} as it is now")
-        return PiRhDyEmbedder(encoder.model, encoder.tokenizer)
+        return Searcher(self._storage, self._model, self._device)
+
+    @cached_property
+    def _pool(self) -> Pool:
+        return open_pool(self._storage)
 
     @overload
     def search(  # type: ignore[overload-overlap]  # a string is an iterable too
@@ -161,6 +170,7 @@ class PiRhDyIndex:
         level: IndexLevel | None = None,
         bar: int | None = None,
         melody: str | int | None = None,
+        style: bool = False,
     ) -> list[Hit]: ...
 
     @overload
@@ -172,6 +182,7 @@ class PiRhDyIndex:
         level: IndexLevel | None = None,
         bar: int | None = None,
         melody: str | int | None = None,
+        style: bool = False,
     ) -> list[list[Hit]]: ...
 
     def search(
@@ -182,8 +193,11 @@ class PiRhDyIndex:
         level: IndexLevel | None = None,
         bar: int | None = None,
         melody: str | int | None = None,
+        style: bool = False,
     ) -> list[Hit] | list[list[Hit]]:
         """Find the songs most like a query, or the phrases most like each of its melody phrases.
+
+        This compares whole songs or phrases. To locate a tune or an excerpt, use `find`.
 
         Args:
             queries: A path, bytes, a `symusic.Score` or a `Song`; or a list of them.
@@ -191,6 +205,8 @@ class PiRhDyIndex:
             level: Whether to find songs or phrases; by default the index's level.
             bar: Find phrases for only the melody phrase that holds this bar.
             melody: "auto", "highest", or the index or name of the query's melody track.
+            style: Rank songs by how alike they sound, with "pirhdy-v2". The default checkpoint ranks them by
+                whether they are the same piece.
 
         Returns:
             The hits, best first; for a list of queries, a list of hits for each. In a list, a query that
@@ -200,55 +216,126 @@ class PiRhDyIndex:
             MidiError: If a query that is not in a list cannot be read.
             PiRhDyError: If the index holds no phrases, or its checkpoint now gives other vectors.
         """
-        from pirhdy_hf.models.tokenization import as_list
-
         check_top_k(top_k)
-        wanted = level or (PHRASE if bar else self.level)
+        wanted = level or (PHRASE if bar else SONG if style else self.level)
         check_choice("level", wanted, TABLES)
-        items, results = as_list(queries), []
-        if len(items) == 1 and items[0] is queries:
-            return self._search_one(queries, top_k, wanted, bar, melody)
-        for query in items:
-            try:
-                results.append(self._search_one(query, top_k, wanted, bar, melody))
-            except MidiError as error:
-                warn_of_trouble(FileReport(error.source, "skipped", error.cause))
-                results.append([])
-        return results
+        if style and wanted == PHRASE:
+            raise PiRhDyError("style is searched for whole songs only; leave out the level and the bar")
+        return _for_each(queries, lambda query: self._searcher.hits(query, top_k, wanted, bar, melody, style))
 
-    def _search_one(
-        self, query: Any, top_k: int, level: str, bar: int | None, melody: str | int | None
-    ) -> list[Hit]:
-        from pirhdy_hf.inference.suggestions import query_phrases
+    @overload
+    def find(  # type: ignore[overload-overlap]
+        self,
+        queries: "PathLike | bytes | Song",
+        top_k: int = 10,
+        *,
+        track: int | None = None,
+        bars: tuple[int, int] | None = None,
+        min_score: float = MATCH_SCORE,
+    ) -> list[Match]: ...
 
-        song = query if isinstance(query, Song) else self._embedder.tokenizer.parse(query, melody)
-        if level == SONG:
-            return self._nearest(SONG, np.asarray(self._embedder.encode(song)), top_k)
-        phrases, hits = query_phrases(song, bar, name_of(query)), []
-        for phrase, vector in zip(phrases, self._embedder.encode(phrases, "phrase"), strict=True):
-            hits += [replace(hit, query_bar=phrase.bar) for hit in self._nearest(PHRASE, vector, top_k)]
-        return hits
+    @overload
+    def find(
+        self,
+        queries: "Iterable[MidiInput | Song]",
+        top_k: int = 10,
+        *,
+        track: int | None = None,
+        bars: tuple[int, int] | None = None,
+        min_score: float = MATCH_SCORE,
+    ) -> list[list[Match]]: ...
 
-    def _nearest(self, level: str, vector: Floats, top_k: int) -> list[Hit]:
-        if level not in self._searches:
-            self._searches[level] = open_search(self._storage, level)
-        best, scores = self._searches[level](unit(vector), top_k)
-        rows = self._storage.describe(level, best)
-        self._storage.gone(row["path"] for row in rows)
-        found = zip(rows, scores.tolist(), strict=True)
-        return [Hit(score=score, rank=rank, **row) for rank, (row, score) in enumerate(found, start=1)]
+    def find(
+        self,
+        queries: "MidiInput | Song | Iterable[MidiInput | Song]",
+        top_k: int = 10,
+        *,
+        track: int | None = None,
+        bars: tuple[int, int] | None = None,
+        min_score: float = MATCH_SCORE,
+    ) -> list[Match] | list[list[Match]]:
+        """Find in which songs, tracks and bars a passage occurs. This loads no model, and no torch.
 
-    def duplicates(self, threshold: float = DUPLICATE_THRESHOLD) -> list[DuplicateGroup]:
-        """Group the songs that a chain of high cosines joins. Nothing is ever deleted.
+        The passage may be in any key and tempo, start anywhere, and have wrong or missing notes. About 16
+        notes of a melody are enough. Of a query with several tracks, any may match.
 
         Args:
-            threshold: The least cosine. With "pirhdy-song", the default finds other transcriptions as well
-                as copies, and 0.9 finds near-identical files.
+            queries: A path, bytes, a `symusic.Score` or a `Song`; or a list of them.
+            top_k: The most songs to name.
+            track: Look only for this track of the query, by its index in `symusic.Score.tracks`.
+            bars: Look only for these bars of the query: the first and the last, from 1.
+            min_score: The least `Match.score`. Lower it, even below 0, for a very short or plain passage.
+
+        Returns:
+            One match for each song, best first, and none if nothing matches better than chance; for a list of
+            queries, a list for each. In a list, a query that cannot be read costs a warning, and has none.
+
+        Raises:
+            MidiError: If a query that is not in a list cannot be read, or has fewer than five notes.
+        """
+        check_top_k(top_k)
+
+        def matches(query: "MidiInput | Song") -> list[Match]:
+            read = read_query(query, name_of(query)).narrowed(track, bars)
+            if read.warnings:
+                warn_of_trouble(FileReport(read.name, "repaired", "; ".join(read.warnings)))
+            return self._matches(read, top_k, min_score)
+
+        return _for_each(queries, matches)
+
+    def find_files(
+        self,
+        inputs: PathLike | Iterable[PathLike],
+        top_k: int = 10,
+        *,
+        track: int | None = None,
+        bars: tuple[int, int] | None = None,
+        min_score: float = MATCH_SCORE,
+        on_file: OnFile | None = None,
+    ) -> Iterator[tuple[str, list[Match]]]:
+        """Like `find`, for every file of a collection of queries.
+
+        Args:
+            inputs: Indexes, files, folders, archives, Parquet files and Hub data sets.
+            top_k: The most songs to name for each.
+            track: Look only for this track of each query.
+            bars: Look only for these bars of each query.
+            min_score: The least `Match.score`.
+            on_file: Called with a `FileReport` for each file. By default, trouble is a warning.
+
+        Yields:
+            The path and the matches of each file that can be read.
+        """
+        check_top_k(top_k)
+        paths = as_paths(inputs)
+        workers = 0 if len(paths) == 1 and paths[0].suffix.lower() in MIDI_SUFFIXES else 1  # slow to start
+        read = map_sources(partial(read_source_query, track=track, bars=bars), iter_inputs(paths), workers)
+        for source, query in Reporter(on_file).readable(read):
+            yield source.path, self._matches(query, top_k, min_score)
+
+    def _matches(self, query: Query, top_k: int, min_score: float) -> list[Match]:
+        def paths_of(songs: list[int]) -> list[str]:
+            return [row["path"] for row in self._storage.describe(SONG, np.array(songs, dtype=np.int64))]
+
+        found = best_songs(self._pool, query, paths_of, top_k, min_score)
+        self._storage.gone(match.path for match in found)
+        return found
+
+    def duplicates(
+        self, threshold: float = DUPLICATE_THRESHOLD, *, verify: bool = True
+    ) -> list[DuplicateGroup]:
+        """Group the copies and transcriptions of each song. Nothing is ever deleted.
+
+        Args:
+            threshold: The least cosine of a pair; see `find_duplicates`.
+            verify: Align each pair, and keep only those that share music.
 
         Returns:
             The groups, largest first.
         """
-        return find_duplicates(self.folder, threshold)
+        from .duplicates import find_duplicates
+
+        return find_duplicates(self.folder, threshold, verify=verify)
 
     def complete(
         self,
@@ -315,3 +402,17 @@ class PiRhDyIndex:
         return suggest_accompaniments(
             query, self.folder, top_k, output=output, bar=bar, melody=melody, model=model, device=self._device
         )
+
+
+def _for_each(queries: Any, answer: Callable[[Any], list[Answer]]) -> list[Answer] | list[list[Answer]]:
+    """One query raises its error. In a list, it costs a warning."""
+    items, results = as_list(queries), []
+    if len(items) == 1 and items[0] is queries:
+        return answer(queries)
+    for query in items:
+        try:
+            results.append(answer(query))
+        except MidiError as error:
+            warn_of_trouble(FileReport(error.source, "skipped", error.cause))
+            results.append([])
+    return results

@@ -1,7 +1,9 @@
 """The songs of a collection, which is given as an index or as files, folders and archives."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,51 +11,115 @@ from pirhdy_hf.data.index_storage import IndexStorage
 from pirhdy_hf.data.inputs import beside_indexes
 from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
-from pirhdy_tokenization import PiRhDyError, Song
+from pirhdy_tokenization import MidiError, PiRhDyError, Song
 from pirhdy_tokenization.arrays import Floats
+from pirhdy_tokenization.features.song_inputs import PreparedSong
 from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.sources.files import PathLike
+from pirhdy_tokenization.sources.files import PathLike, Source, display_name
 from pirhdy_tokenization.sources.reports import FileReport, OnFile, Reporter
 from pirhdy_tokenization.sources.workers import map_sources
 
+from .passages.query import read_query
+from .passages.stored import open_pool
+from .passages.tunes import Tunes
 
-def collection_vectors(
+if TYPE_CHECKING:
+    from pirhdy_hf.inference.encoding.base import Encoder
+
+
+@dataclass(frozen=True)
+class Members:
+    """For each song its path, its vector, and its lines if they were asked for."""
+
+    paths: list[str]
+    vectors: Floats
+    tunes: list[Tunes]
+
+
+def read_members(
     inputs: Sequence[Path],
     model: str | None,
     device: str | None,
     num_proc: int | None,
     on_file: OnFile | None,
-) -> tuple[list[str], Floats]:
-    """The paths and the song vectors. Indexes have them ready, so they alone need no model and no torch."""
-    reporter = Reporter(on_file)
+    with_tunes: bool,
+) -> Members:
+    """Indexes have all of it ready, so they alone need no model and no torch."""
     indexes = [IndexStorage.open(folder) for folder in inputs if IndexStorage.is_at(folder)]
-    has_files = len(indexes) < len(inputs)
     checkpoint = model or (indexes[0].checkpoint if indexes else DEFAULT_CHECKPOINT)
-    if has_files or model is not None:
+    encoder = None
+    if len(indexes) < len(inputs) or model is not None:
         from pirhdy_hf.inference.encoding.choice import load_encoder
 
         encoder = load_encoder(checkpoint, device)
-    if indexes:
-        fingerprint = encoder.fingerprint() if has_files or model else indexes[0].fingerprint
-    found: dict[str, Floats] = {}
     for index in indexes:
-        index.check(fingerprint, checkpoint)
-        found |= _stored_vectors(index)
+        index.check(encoder.fingerprint() if encoder else indexes[0].fingerprint, checkpoint)
+    stored = [(index, index.vectors(SONG)) for index in indexes]
+    return gather_members(inputs, stored, encoder, num_proc, Reporter(on_file), with_tunes)
+
+
+def gather_members(
+    inputs: Sequence[Path],
+    stored: Sequence[tuple[IndexStorage, Floats]],
+    encoder: "Encoder[Any] | None",
+    num_proc: int | None,
+    reporter: Reporter,
+    with_tunes: bool,
+) -> Members:
+    """`stored` has the inputs' indexes with their vectors; the `encoder` embeds the other inputs."""
+    found: dict[str, tuple[Floats, Tunes | None]] = {}
+    for index, vectors in stored:
+        found |= _stored_songs(index, vectors, with_tunes)
     for path in found:
         reporter.on_file(FileReport(path, "read"))
-    if has_files:
-        results = encoder.embed_sources(beside_indexes(list(inputs), list(found)), SONG, num_proc)
-        found |= {source.path: song.vectors for source, song in reporter.readable(results)}
+    if encoder is not None:
+        reader = _WithTunes(encoder.reader(SONG), with_tunes)
+        read = reporter.readable(
+            encoder.read_with(reader, beside_indexes(list(inputs), list(found)), num_proc)
+        )
+        tagged = (((source.path, song.tunes), song.prepared) for source, song in read)
+        for (path, tunes), song in encoder.stream(tagged, SONG):
+            assert not isinstance(song, MidiError)
+            found[path] = song.vectors, tunes
     if not found:
-        raise PiRhDyError("the input holds no readable song")
-    return list(found), np.stack(list(found.values()))
+        raise PiRhDyError(f"{', '.join(map(display_name, inputs))}: the input holds no readable song")
+    vectors = np.stack([vector for vector, _ in found.values()])
+    return Members(list(found), vectors, [tunes for _, tunes in found.values() if tunes is not None])
 
 
-def _stored_vectors(index: IndexStorage) -> dict[str, Floats]:
+def _stored_songs(
+    index: IndexStorage, vectors: Floats, with_tunes: bool
+) -> dict[str, tuple[Floats, Tunes | None]]:
     """Without files that are gone, unless all are: then the index is used apart from its songs."""
-    vectors = dict(zip(index.paths(), index.vectors(SONG), strict=True))
-    gone = set(index.gone(vectors))
-    return {path: vector for path, vector in vectors.items() if path not in gone} or vectors
+    paths, pool = index.paths(), open_pool(index) if with_tunes else None
+    gone = set(index.gone(paths))
+    rows = [row for row, path in enumerate(paths) if path not in gone] or range(len(paths))
+    return {paths[row]: (vectors[row], pool.song(row) if pool else None) for row in rows}
+
+
+@dataclass(frozen=True)
+class _Read:
+    prepared: Any
+    tunes: Tunes | None
+
+    @property
+    def warnings(self) -> Sequence[str]:
+        return list(self.prepared.warnings)
+
+
+@dataclass(frozen=True)
+class _WithTunes:
+    """An encoder's reader, which in the worker process also finds the song's lines if they are `wanted`."""
+
+    reader: Callable[[Source], Any]
+    wanted: bool
+
+    def __call__(self, source: Source) -> _Read:
+        prepared = self.reader(source)
+        if not self.wanted:
+            return _Read(prepared, None)
+        query = prepared.song if isinstance(prepared, PreparedSong) else source.content()
+        return _Read(prepared, read_query(query, source.path).tunes)
 
 
 def collection_songs(

@@ -1,6 +1,8 @@
-"""What the index and the search for duplicates answer."""
+"""What the index, the search for duplicates and the comparison of two sets answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from pirhdy_tokenization.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,47 @@ class Hit:
 
 
 @dataclass(frozen=True)
+class Match:
+    """A passage that a query shares with a song, in any key and tempo.
+
+    Attributes:
+        query: The query's file, or a name such as "<bytes>".
+        rank: The match's place among those for the same query, from 1.
+        path: The song's file. If it is gone, a warning says so.
+        score: The evidence beyond chance, in bits. At 0, a collection of this size would hold about one
+            such match by chance, and every further bit is meant to halve those odds.
+        track: The song's track, as an index into `symusic.Score.tracks`.
+        bars: Every bar of that track which the passage touches, from 1, with those of its repeats.
+        query_bars: The same for the query.
+        query_track: The query's track.
+
+    Example:
+        >>> from pirhdy_hf import PiRhDyIndex
+        >>> match = PiRhDyIndex.build("songs", "songs.index").find("songs/lament.mid")[0]
+        >>> match.rank, match.bars[:3], match.score > 20
+        (1, [1, 2, 3], True)
+    """
+
+    query: str
+    rank: int
+    path: str
+    score: float
+    track: int
+    bars: list[int]
+    query_bars: list[int]
+    query_track: int
+
+
+@dataclass(frozen=True)
 class DuplicateGroup:
     """Files that are likely the same song.
 
     Attributes:
         paths: At least two files.
         scores: Each file's cosine with the first.
+        copy_of: For each file, an earlier one of the group with the same notes, though perhaps in another
+            key or tempo, on other instruments, or with parts left out; or None if it is a transcription of
+            its own.
 
     Example:
         >>> from pathlib import Path
@@ -50,6 +87,40 @@ class DuplicateGroup:
 
     paths: list[str]
     scores: list[float]
+    copy_of: list[str | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """How a generated set relates to a reference set. The three measures are None if a set is one song.
+
+    Attributes:
+        frechet: The Fréchet distance between the sets' styles, less what chance gives for their sizes. It is
+            near 0 for two samples of one source.
+        precision: The share of generated songs that lie among the reference songs.
+        coverage: The share of reference songs that have a generated song near them. It rises with the size of
+            the generated set, and is about 0.97 for two samples of one source and size.
+        intervals: For each measure by name, its 95% interval.
+        copies: Each passage of a generated song that the reference holds, once for each source.
+        generated: The generated songs' vectors by path.
+        reference: The reference songs' vectors by path.
+
+    Example:
+        >>> import warnings
+        >>> from pirhdy_hf import compare_sets
+        >>> with warnings.catch_warnings(action="ignore"):  # five songs are too few
+        ...     comparison = compare_sets("songs", "songs")
+        >>> round(comparison.frechet, 3), comparison.precision, len(comparison.copies) > 0
+        (0.0, 1.0, True)
+    """
+
+    frechet: float | None
+    precision: float | None
+    coverage: float | None
+    intervals: dict[str, tuple[float, float]]
+    copies: list[Match]
+    generated: dict[str, Floats] = field(repr=False)
+    reference: dict[str, Floats] = field(repr=False)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
+from pirhdy_hf.data.hub_inputs import hub_folder
 from pirhdy_hf.data.index_storage import SONG_SCHEMA, IndexStorage
 from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.locations import is_there
@@ -22,9 +23,11 @@ from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
 from pirhdy_tokenization import MidiError, PiRhDyError
 from pirhdy_tokenization.arrays import unit
 from pirhdy_tokenization.features.song_inputs import PreparedSong
+from pirhdy_tokenization.readers import read_notes_with_song
 from pirhdy_tokenization.sources.files import Source, display_name
 from pirhdy_tokenization.sources.reports import Reporter
 
+from .passages.stored import refresh_passages
 from .results import IndexUpdate
 from .searching import refresh_approximate
 
@@ -67,7 +70,7 @@ def update(
 
     Parts are committed as they fill, so an interrupted update keeps its work.
     """
-    roots = [Path(os.path.normpath(given.absolute())) for given in inputs]
+    roots = [hub_folder(given) or Path(os.path.normpath(given.absolute())) for given in inputs]
     known, outdated = index.contents(), index.outdated_parts()
     # A file that an earlier reader read is embedded again, and counts as changed only if its vector is.
     earlier = dict(zip(index.paths(), index.vectors(SONG), strict=True)) if outdated else {}
@@ -86,7 +89,9 @@ def update(
             else:
                 yield source
 
-    for songs in _parts(reporter.readable(encoder.embed_sources(unknown(), SONG, num_proc))):
+    reader: Any = encoder.reader(SONG) if isinstance(encoder, PhraseEncoder) else read_notes_with_song
+    embedded = encoder.stream(encoder.read_with(reader, unknown(), num_proc), SONG)
+    for songs in _parts(reporter.readable(embedded)):
         for source, song in songs:
             seen[source.path] = source.md5()
             if source.path not in known:
@@ -104,6 +109,7 @@ def update(
     gone = _gone(known, seen, [display_name(root) for root in roots], failed)
     if gone:
         index.commit(None, [(path, known[path][1]) for path in gone])
+    refresh_passages(index)
     refresh_approximate(index)
     index.gone(sorted(known.keys() - seen.keys() - set(gone)))
     return IndexUpdate(

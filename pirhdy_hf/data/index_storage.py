@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from pirhdy_hf.hub.files import CARD, atomic_file, check_version, read_json, write_json, write_text
@@ -26,6 +25,7 @@ from .vector_tables import EMBEDDING, PHRASE, SONG, vector_matrix
 FORMAT_VERSION = 1
 INDEX_FILE = "pirhdy_index.json"
 TABLES = {SONG: "songs", PHRASE: "phrases"}
+PASSAGES, STYLES = "passages", "styles"
 # Each part's metadata says where the index was when it was written, and which reader made its songs.
 _LOCATION, _READER = b"location", b"reader"
 SONG_SCHEMA = pa.schema([("path", pa.string()), ("md5", pa.string()), *SONG_FIELDS])
@@ -74,9 +74,15 @@ class IndexStorage:
     def _file(self, level: str, part: str) -> Path:
         return self.folder / TABLES[level] / f"{part}.parquet"
 
+    def passages_file(self, part: str) -> Path:
+        """The part's inverted index. It follows from the part, and is missing until an update makes it."""
+        return self.folder / PASSAGES / f"{part}.arrow"
+
     def files(self) -> list[Path]:
         return [
             self.folder / INDEX_FILE,
+            *map(self.passages_file, self.parts),
+            *(self.folder / STYLES).glob("*.parquet"),
             *(self._file(level, part) for level in self.levels for part in self.parts),
         ]
 
@@ -123,13 +129,18 @@ class IndexStorage:
         """One for each row of the songs' `vectors`."""
         return [path for part in self.parts for path in self._read(SONG, part, ["path"])["path"].to_pylist()]
 
+    def checksums(self) -> list[str]:
+        """The MD5 of each song's file, in the order of `paths`."""
+        return [md5 for part in self.parts for md5 in self._read(SONG, part, ["md5"])["md5"].to_pylist()]
+
     def contents(self) -> dict[str, tuple[str, str]]:
         """Each path's MD5 and part."""
         tables = ((part, self._read(SONG, part, ["path", "md5"])) for part in self.parts)
         return {row["path"]: (row["md5"], part) for part, table in tables for row in table.to_pylist()}
 
-    def songs(self) -> Iterator[tuple[str, str, Song]]:
-        for part in self.parts:
+    def songs(self, parts: Sequence[str] | None = None) -> Iterator[tuple[str, str, Song]]:
+        """The path, MD5 and note events of each song, in all parts or in some."""
+        for part in self.parts if parts is None else parts:
             for row in iter_rows(self._read(SONG, part, SONG_SCHEMA.names)):
                 yield row["path"], row["md5"], song_from_row(row)
 
@@ -165,6 +176,8 @@ class IndexStorage:
 
     def commit(self, added: dict[str, pa.Table] | None, dropped: Sequence[tuple[str, str]] = ()) -> None:
         """Add a part, and drop (path, part) rows. Until the index file is replaced, the old index stands."""
+        import pyarrow.compute as pc  # slow to import, and a search does not need it
+
         stale = sorted({part for _, part in dropped})
         fresh = [self._write(added, str(READER_VERSION))] if added else []
         for part in stale:
@@ -181,6 +194,7 @@ class IndexStorage:
         write_json(self.folder / INDEX_FILE, stored)
         write_text(self.folder / CARD, self._card())
         for part in stale:
+            self.passages_file(part).unlink(missing_ok=True)
             for level in self.levels:
                 self._file(level, part).unlink()
 

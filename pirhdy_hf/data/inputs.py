@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import filterfalse
 from pathlib import Path
 
 from pirhdy_tokenization import PiRhDyError
@@ -16,8 +17,10 @@ from pirhdy_tokenization.sources.files import (
     failed_source,
     read_file,
 )
+from pirhdy_tokenization.sources.tables import PARQUET_MAGIC
 from pirhdy_tokenization.sources.walk import iter_sources
 
+from .hub_inputs import hub_folder, hub_sources, is_on_hub, repository_of
 from .index_storage import IndexStorage
 from .manifest import MANIFEST
 
@@ -43,14 +46,23 @@ def beside_indexes(
 ) -> Iterator[Source]:
     """The files of the inputs that are no indexes, unless one of those holds them."""
     known = {os.path.normpath(path) for path in indexed}
-    for source in iter_sources([path for path in inputs if not IndexStorage.is_at(path)], exclude):
+    local = [path for path in inputs if not IndexStorage.is_at(path) and not hub_folder(path)]
+    for source in iter_sources(local, exclude):
         if not known or os.path.normpath(Path(source.path).absolute()) not in known:
             yield source
+    for address in filter(None, map(hub_folder, inputs)):
+        for source in hub_sources(address):
+            if (path := os.path.normpath(source.path)) not in known:
+                known.add(path)
+                yield source
 
 
 def _indexed_files(paths: list[str]) -> Iterator[Source]:
+    on_hub = set(filter(is_on_hub, paths))
+    for address in sorted(set(map(repository_of, on_hub))):
+        yield from (source for source in hub_sources(address) if source.path in on_hub or not source.size)
     members = defaultdict(set)
-    for path in paths:
+    for path in filterfalse(is_on_hub, paths):
         places = (Path(path), *Path(path).parents)
         members[next(place for place in places if place.exists() or place == place.parent)].add(path)
     files = [place for place in members if place.is_file()]
@@ -90,7 +102,13 @@ def _is_read_with(file: Path, folder: Path) -> bool:
         head = opened.read(len(HEADER))
     if head == HEADER:
         return not is_our_output(read_file(file))
-    return file.name.lower().endswith(_INPUT_SUFFIXES)
+    return file.name.lower().endswith(_INPUT_SUFFIXES) or (
+        head.startswith(PARQUET_MAGIC) and _holds_songs(file)
+    )
+
+
+def _holds_songs(table: Path) -> bool:
+    return any(source.size for source in iter_sources([table]))
 
 
 def _walk(folder: Path) -> Iterator[tuple[str, str]]:

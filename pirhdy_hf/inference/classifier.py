@@ -15,9 +15,8 @@ from pirhdy_hf.models.pirhdy.modeling_song import PiRhDyForGenreClassification
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
 from pirhdy_hf.models.pirhdy_v2.modeling_classification import PiRhDyV2ForSequenceClassification
 from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer
-from pirhdy_hf.models.tokenization import as_list
 from pirhdy_tokenization import MidiError, Song
-from pirhdy_tokenization.parser import MidiInput
+from pirhdy_tokenization.parser import MidiInput, as_list
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile, Reporter
 

@@ -1,7 +1,7 @@
 """The front class: MIDI in, vectors out."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, Self, TypeAlias
 
@@ -10,23 +10,25 @@ import torch
 from tqdm.auto import tqdm
 
 from pirhdy_hf.data.inputs import check_not_an_input, iter_inputs
-from pirhdy_hf.data.vector_tables import EVENT, PHRASE, SONG, check_output, embedding_table, write_tables
+from pirhdy_hf.data.vector_tables import EVENT, PHRASE, SONG, check_output
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, given_name
 from pirhdy_hf.inference.encoding.base import Embedded, settle
 from pirhdy_hf.inference.encoding.choice import encoder_for, load_encoder
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
+from pirhdy_hf.inference.table_job import TableJob
 from pirhdy_hf.models.modeling import BaseModel
-from pirhdy_hf.models.tokenization import BaseTokenizer, as_list
+from pirhdy_hf.models.tokenization import BaseTokenizer
 from pirhdy_tokenization import NoteList, Phrase, Song
 from pirhdy_tokenization.arrays import Floats, unit
 from pirhdy_tokenization.errors import check_choice
-from pirhdy_tokenization.parser import MidiInput
+from pirhdy_tokenization.parser import MidiInput, as_list
 from pirhdy_tokenization.sources.files import PathLike, as_paths
-from pirhdy_tokenization.sources.reports import OnFile, Reporter
+from pirhdy_tokenization.sources.reports import OnFile, warn_of_trouble
 from pirhdy_tokenization.steps.phrases import Phrases
 
 Level = Literal["song", "phrase", "event", "note"]
 Music: TypeAlias = "MidiInput | NoteList | Song | Phrase"
+FILES_WORTH_A_WORKER = 64
 
 
 class PiRhDyEmbedder:
@@ -114,14 +116,16 @@ class PiRhDyEmbedder:
             MidiError: If no input can be read, or with `strict` if any cannot.
             PiRhDyError: If the model has no such level.
         """
-        encoder, items = encoder_for(self.model, self.tokenizer), as_list(inputs)
+        encoder, items = encoder_for(self.model, self.tokenizer), as_list(_file_of(inputs))
         check_choice("level", level, encoder.levels)
         vectors: Floats | list[Floats]
         if items and all(isinstance(item, Phrase) for item in items) and isinstance(encoder, PhraseEncoder):
             phrases = Phrases.of(items)
             vectors = encoder.event_vectors(phrases) if level == EVENT else encoder.phrase_vectors(phrases)
         else:
-            results = encoder.stream(encoder.read_items(items, level, num_proc), level, batch_size)
+            results = encoder.stream(
+                encoder.read_items(list(map(_file_of, items)), level, num_proc), level, batch_size
+            )
             shown = tqdm(results, total=len(items), disable=not show_progress_bar)
             size = encoder.size(level)
             missing = np.full(size if level == SONG else (0, size), np.nan, dtype=np.float32)
@@ -138,7 +142,7 @@ class PiRhDyEmbedder:
             rows = unit(rows) if normalize_embeddings and level != SONG else rows
             return torch.from_numpy(rows).to(self.model.device) if convert_to_tensor else rows
 
-        if len(items) == 1 and items[0] is inputs:
+        if len(items) == 1 and items[0] is _file_of(inputs):
             return converted(vectors[0])
         return list(map(converted, vectors)) if isinstance(vectors, list) else converted(vectors)
 
@@ -153,8 +157,11 @@ class PiRhDyEmbedder:
     ) -> int:
         """Embed a collection of any size into a table, with the columns `path` and `embedding`.
 
+        An interrupted call goes on where it stopped when it is repeated. Under `accelerate launch`, the
+        processes share the work, and the first one writes the table and gets the reports.
+
         Args:
-            inputs: Indexes, files, folders, and tar or zip archives.
+            inputs: Indexes, files, folders, archives, Parquet files and Hub data sets.
             output: A .parquet, .npz or .jsonl file. It appears whole or not at all.
             level: What one row stands for. Below "song", further columns say where each row lies.
             num_proc: Processes that read the files; 0 reads them in this one.
@@ -169,19 +176,34 @@ class PiRhDyEmbedder:
         paths = as_paths(inputs)
         check_output(Path(output))
         check_not_an_input(output, paths)
-        encoder, reporter = encoder_for(self.model, self.tokenizer), Reporter(on_file)
-        results = encoder.embed_sources(iter_inputs(paths, [output]), level, num_proc)
-        tables = (
-            embedding_table(source.path, encoder.describe_rows(song.prepared, level), song.vectors)
-            for source, song in reporter.readable(results)
+        job = TableJob(
+            encoder_for(self.model, self.tokenizer), level, Path(output), on_file or warn_of_trouble
         )
-        checkpoint = given_name(self.model.name_or_path)
-        write_tables(
-            tables,
-            Path(output),
-            {"checkpoint": checkpoint, "fingerprint": encoder.fingerprint(), "level": level},
-        )
-        return reporter.read
+        metadata = {"checkpoint": given_name(self.model.name_or_path), "level": level}
+        return job.run(iter_inputs(paths, [output]), num_proc, metadata)
+
+    def encode_column(self, cells: Iterable[Any], level: Level = "song") -> dict[str, list[Any]]:
+        """Embed a batch of a data set.
+
+        Use it as `dataset.map(embedder.encode_column, input_columns="midi", batched=True)`.
+
+        Args:
+            cells: MIDI bytes, paths, or dicts of `bytes` and `path`, as `datasets` stores files.
+            level: What one vector stands for, as in `encode`.
+
+        Returns:
+            The columns `embedding` and `error`. For a cell that cannot be read, the embedding is filled with
+            NaN and the error says why; for any other, the error is empty. So no bad file ends the map.
+        """
+        encoder, items = encoder_for(self.model, self.tokenizer), list(map(_file_of, cells))
+        size = encoder.size(level)
+        missing = np.full(size if level == SONG else (1, size), np.nan, dtype=np.float32)
+        read = encoder.read_items(items, level, None if len(items) > FILES_WORTH_A_WORKER else 0)
+        results = [found for _, found in encoder.stream(read, level)]
+        return {
+            "embedding": [found.vectors if isinstance(found, Embedded) else missing for found in results],
+            "error": ["" if isinstance(found, Embedded) else found.cause for found in results],
+        }
 
     @staticmethod
     def similarity(first: Floats | Sequence[Floats], second: Floats | Sequence[Floats]) -> Floats:
@@ -195,3 +217,10 @@ class PiRhDyEmbedder:
             [n, m], from -1 to 1.
         """
         return unit(np.atleast_2d(first)) @ unit(np.atleast_2d(second)).T
+
+
+def _file_of(cell: Any) -> Any:
+    """A data set's cell as an input. An empty one is an empty file."""
+    if isinstance(cell, Mapping) and cell.keys() & {"bytes", "path"}:
+        cell = cell.get("bytes") or cell.get("path")
+    return b"" if cell is None else cell

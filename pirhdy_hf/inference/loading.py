@@ -12,9 +12,10 @@ Head = TypeVar("Head", bound=BaseModel)
 
 
 def choose_device(name: str | None) -> torch.device:
-    """By default CUDA if there is one, else the CPU."""
+    """By default CUDA if there is one, and under `accelerate launch` this process's own; else the CPU."""
     try:
-        device = torch.device(name or ("cuda" if torch.cuda.is_available() else "cpu"))
+        own = f"cuda:{os.environ['LOCAL_RANK']}" if "LOCAL_RANK" in os.environ else "cuda"
+        device = torch.device(name or (own if torch.cuda.is_available() else "cpu"))
         torch.zeros(1, device=device)
     except (RuntimeError, AssertionError, ImportError) as error:
         raise PiRhDyError(f"device {name!r} cannot be used: {str(error).splitlines()[0][:200]}") from None
@@ -29,3 +30,12 @@ def load_head(kind: type[Head], name: str | os.PathLike[str], device: str | None
             f"{name}: holds a {' '.join(stored or ['model'])}, but this needs a {kind.__name__}"
         )
     return kind.from_pretrained(name, **hub_options).to(choose_device(device))
+
+
+def launched_processes() -> Any:
+    """Accelerate's state if this is one of several processes of `accelerate launch`, and otherwise None."""
+    if int(os.environ.get("WORLD_SIZE", "1")) < 2:
+        return None
+    from accelerate import PartialState
+
+    return PartialState(cpu=not torch.cuda.is_available())

@@ -1,5 +1,6 @@
 """Batches side by side on the CPU. On such small matrices, that beats splitting each among the cores."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -10,12 +11,16 @@ import torch
 
 MAX_THREADS = 4  # more would wait for Python's interpreter lock
 
+_PROCESS = os.getpid()
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`. The threads share out the cores that torch may use."""
+    if os.getpid() != _PROCESS:  # forked, as by `datasets.map`: the parent's thread pool would hang here
+        torch.set_num_threads(1)
     cores, items = torch.get_num_threads(), iter(items)
     threads = 1 if torch.is_autocast_enabled("cpu") else min(cores, MAX_THREADS)  # autocast is per thread
     first = list(islice(items, threads))

@@ -6,7 +6,7 @@
 import json
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self, cast
@@ -157,12 +157,6 @@ class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
         """
         options.pop("max_shard_size", None)  # no file of a tokenizer has shards
         return push_saved(self.save_pretrained, repo_id, None, **options)
-
-
-def as_list(inputs: Any) -> list[Any]:
-    """One input or an iterable of them, as a list."""
-    single = isinstance(inputs, str | bytes | bytearray | memoryview) or not isinstance(inputs, Iterable)
-    return [inputs] if single else list(inputs)
 
 
 def warn_of_repairs(name: str, repairs: Sequence[str]) -> None:

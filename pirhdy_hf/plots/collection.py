@@ -9,13 +9,15 @@ from matplotlib.figure import Figure
 from sklearn.decomposition import PCA
 from sklearn.manifold import TSNE
 
-from pirhdy_hf.collection.members import collection_vectors
+from pirhdy_hf.collection.members import read_members
+from pirhdy_hf.collection.results import Comparison
 from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile
 
-from .figures import OTHER_COLOUR, check_picture, figure
+from .figures import ACCOMPANIMENT_COLOUR, MELODY_COLOUR, OTHER_COLOUR, check_picture, figure
 
 MAX_NAMED_POINTS, MAX_COLOURS, MIN_TSNE_POINTS = 30, 10, 30
 
@@ -50,16 +52,13 @@ def plot_map(
     check_picture(output)
     given = as_paths(inputs)
     check_not_an_input(output, given)
-    paths, vectors = collection_vectors(given, model, device, num_proc, on_file)
-    if len(paths) < 3:
-        raise PiRhDyError(f"a map needs at least three songs, not {len(paths)}")
-    points = PCA(min(50, len(paths) - 1), random_state=0).fit_transform(vectors)
-    if len(paths) >= MIN_TSNE_POINTS:
-        points = TSNE(perplexity=min(30, len(paths) / 4), random_state=0).fit_transform(points)
+    songs = read_members(given, model, device, num_proc, on_file, with_tunes=False)
+    paths = songs.paths
+    points = _laid_out(songs.vectors)
     folders = np.array([Path(name).parent.name for name in paths])
     common = [folder for folder, _ in Counter(folders.tolist()).most_common(MAX_COLOURS)]
     with figure(output, (9, 6.5)) as drawing:
-        axes, size = drawing.subplots(), float(np.clip(6000 / len(paths), 4, 40))
+        axes, size = drawing.subplots(), _point_size(len(paths))
         x, y, rare = points[:, 0], points[:, 1], ~np.isin(folders, common)
         axes.scatter(x[rare], y[rare], s=size, color=OTHER_COLOUR)
         marks = [axes.scatter(x[folders == folder], y[folders == folder], s=size) for folder in common]
@@ -73,3 +72,57 @@ def plot_map(
         axes.set_axis_off()
         axes.set_title(f"{len(paths):,} songs; alike songs lie close")
     return drawing
+
+
+def plot_comparison(comparison: Comparison, output: PathLike | None = None) -> Figure:
+    """Draw a generated set and its reference on one map. Generated songs that hold a copy are ringed.
+
+    Args:
+        comparison: What `compare_sets` returned.
+        output: A .png, .svg or .pdf file to save the figure in.
+
+    Returns:
+        The figure.
+
+    Raises:
+        PiRhDyError: If the sets have fewer than three songs together, or the output has another suffix.
+    """
+    check_picture(output)
+    generated, reference = comparison.generated, comparison.reference
+    points = _laid_out(np.stack([*generated.values(), *reference.values()]))[:, :2]
+    own, others = np.split(points, [len(generated)])
+    copied = own[np.isin(list(generated), [match.query for match in comparison.copies])]
+    with figure(output, (9, 6.5)) as drawing:
+        axes, size = drawing.subplots(), _point_size(len(points))
+        axes.scatter(
+            others[:, 0],
+            others[:, 1],
+            s=size,
+            color=ACCOMPANIMENT_COLOUR,
+            label=f"reference ({len(others):,})",
+        )
+        axes.scatter(
+            own[:, 0], own[:, 1], s=size, color=MELODY_COLOUR, marker="^", label=f"generated ({len(own):,})"
+        )
+        label = f"holds a copy ({len(copied):,})"
+        axes.scatter(
+            copied[:, 0], copied[:, 1], s=5 * size, facecolors="none", edgecolors="black", label=label
+        )
+        drawing.legend(loc="outside right upper", frameon=False)
+        axes.set_axis_off()
+        axes.set_title("Songs of a like style lie close")
+    return drawing
+
+
+def _laid_out(vectors: Floats) -> Floats:
+    """The first two columns are the places on the map."""
+    if len(vectors) < 3:
+        raise PiRhDyError(f"a map needs at least three songs, not {len(vectors)}")
+    points = PCA(min(50, len(vectors) - 1), random_state=0).fit_transform(vectors)
+    if len(vectors) >= MIN_TSNE_POINTS:
+        points = TSNE(perplexity=min(30, len(vectors) / 4), random_state=0).fit_transform(points)
+    return np.asarray(points)
+
+
+def _point_size(points: int) -> float:
+    return float(np.clip(6000 / points, 4, 40))

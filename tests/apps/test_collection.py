@@ -9,7 +9,8 @@ from datasets import load_dataset
 from matplotlib.image import imread
 
 import midi
-from pirhdy_hf.collection.neighbours import groups, nearest
+from pirhdy_hf.collection.grouping import version_groups
+from pirhdy_hf.collection.neighbours import nearest
 
 
 @pytest.fixture
@@ -69,7 +70,7 @@ def test_neighbours_and_chains():
     angles = np.radians([0, 90, 20, 40, 180])
     vectors = np.stack([np.cos(angles), np.sin(angles)], axis=1)
     assert nearest(vectors, vectors[0], 3)[0].tolist() == [0, 2, 3]
-    assert [group.tolist() for group in groups(vectors, 0.9)] == [[0, 2, 3]]
+    assert version_groups(vectors, None, 0.9) == [[0, 2, 3]]
 
 
 def test_complete_finds_the_real_sequel_and_writes_it_in_the_query_s_key_and_tempo(pirhdy, folder, tmp_path):

@@ -81,7 +81,7 @@ def ends_of_runs(values: NDArray[Any]) -> Bools:
 def spans(starts: Ints, lengths: Ints) -> Ints:
     """`arange(start, start + length)` for each pair, joined."""
     lengths = lengths.astype(np.int64, copy=False)
-    before = (starts - (lengths.cumsum() - lengths)).repeat(lengths)
+    before = np.subtract(starts, lengths.cumsum() - lengths, dtype=np.int64).repeat(lengths)
     return before + np.arange(len(before))
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -148,3 +149,9 @@ class Parser:
             groove=count_groove(performance, bars),
             warnings=performance.warnings + (() if sound_metre else (IMPOSSIBLE_METRE,)),
         )
+
+
+def as_list(inputs: Any) -> list[Any]:
+    """One input or an iterable of them, as a list."""
+    single = isinstance(inputs, str | bytes | bytearray | memoryview) or not isinstance(inputs, Iterable)
+    return [inputs] if single else list(inputs)

@@ -1,6 +1,6 @@
 """What a worker process makes of a file for a model. Defined here, so that workers start without torch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -103,3 +103,14 @@ def read_note_list(
         midi = to_score(Phrases.of([midi]))
     performance = read_all_notes(midi, name)
     return list_notes(performance, name), performance.warnings
+
+
+@dataclass(frozen=True)
+class NotesWithSong(PreparedNotes):
+    """What an index of the second encoder keeps: it stores note events beside the vectors."""
+
+    song: Song = field(kw_only=True)
+
+
+def read_notes_with_song(source: Source) -> NotesWithSong:
+    return NotesWithSong(**vars(NoteReader(transpose=True)(source)), song=Parser().parse_source(source))

@@ -1,4 +1,4 @@
-"""Benchmarks. TrainingLoop them on an idle machine."""
+"""Benchmarks. Run them on an idle machine."""
 
 import tempfile
 import time
@@ -33,24 +33,11 @@ from pirhdy_tokenization.sources.files import Source
 from pirhdy_tokenization.sources.workers import map_sources
 from pirhdy_tokenization.steps.phrases import Phrases
 
-Rows = Iterator[dict[str, Any]]
+from .timing import Rows, row, seconds
+
 LARGEST_LAKH_NOTES = 41_000
 WARM_UP_STEPS, TIMED_STEPS = 3, 20
 RANKER, QUERIES, CANDIDATE_PHRASES = "pirhdy-gh", 20, 2000
-
-
-def _row(what: str, value: float, unit: str) -> dict[str, Any]:
-    return {"what": what, "value": float(value), "unit": unit}
-
-
-def _seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The median."""
-    times = []
-    for _ in range(repeats):
-        began = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - began)
-    return float(np.median(times))
 
 
 def _each(work: Callable[[bytes], object], files: Sequence[bytes]) -> None:
@@ -93,14 +80,11 @@ def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
             1,
         ),
     }
-    times = {
-        name: _seconds(partial(_each, read, files), repeats) for name, (read, repeats) in readers.items()
-    }
+    times = {name: seconds(partial(_each, read, files), repeats) for name, (read, repeats) in readers.items()}
     yield from (
-        _row(name, 1000 * seconds / len(files), f"ms a file, {len(files)} files")
-        for name, seconds in times.items()
+        row(name, 1000 * took / len(files), f"ms a file, {len(files)} files") for name, took in times.items()
     )
-    yield _row(
+    yield row(
         "tokenizer.parse against REMI", times["MidiTok REMI"] / times["tokenizer.parse"], "times as fast"
     )
 
@@ -118,10 +102,10 @@ def growth(seed: int) -> Rows:
             )
             score.tracks.append(track)
         parse, what = partial(parser.parse, score.dumps_midi()), f"tokenizer.parse, {8 * notes:,} notes"
-        yield _row(what, 1e6 * _seconds(parse, 3) / (8 * notes), "microseconds a note")
+        yield row(what, 1e6 * seconds(parse, 3) / (8 * notes), "microseconds a note")
         tracemalloc.start()
         parse()
-        yield _row(
+        yield row(
             what, tracemalloc.get_traced_memory()[1] / (8 * notes), "peak bytes a note, without symusic's own"
         )
         tracemalloc.stop()
@@ -157,8 +141,8 @@ def training(inputs: Sequence[Path], seed: int) -> Rows:
                     if step >= WARM_UP_STEPS:
                         loading, learning = loading + loaded - began, learning + time.perf_counter() - loaded
                         count += each * len(batch["labels"])
-            yield _row(what, count / (loading + learning), f"{unit} a second")
-            yield _row(what, 100 * loading / (loading + learning), "% of a step spent loading")
+            yield row(what, count / (loading + learning), f"{unit} a second")
+            yield row(what, 100 * loading / (loading + learning), "% of a step spent loading")
 
 
 def embedding(inputs: Sequence[Path], model: str, limit: int) -> Rows:
@@ -170,8 +154,8 @@ def embedding(inputs: Sequence[Path], model: str, limit: int) -> Rows:
         sources: Iterator[Source] = islice(iter_inputs(inputs), limit)
         songs.extend(isinstance(song, Embedded) for _, song in encoder.embed_sources(sources, SONG, None))
 
-    seconds = _seconds(embed)
-    yield _row(f"embedding whole songs with {Path(model).name}", sum(songs) / seconds, "songs a second")
+    took = seconds(embed)
+    yield row(f"embedding whole songs with {Path(model).name}", sum(songs) / took, "songs a second")
 
 
 def ranking(inputs: Sequence[Path], limit: int) -> Rows:
@@ -188,9 +172,9 @@ def ranking(inputs: Sequence[Path], limit: int) -> Rows:
         for key, size in ((~melody, QUERIES), (melody, CANDIDATE_PHRASES))
     ]
     score = partial(ranker.score, *(tokenizer(list(side), return_tensors="pt") for side in sides))
-    yield _row(
+    yield row(
         f"{RANKER} scoring {len(sides[0]):,} queries against {len(sides[1]):,} candidates",
-        _seconds(score, 3),
+        seconds(score, 3),
         "seconds",
     )
 
@@ -198,8 +182,8 @@ def ranking(inputs: Sequence[Path], limit: int) -> Rows:
 def search(model: str, songs: int, seed: int) -> Rows:
     size, rng = load_encoder(model, "cpu").size(SONG), np.random.default_rng(seed)
     vectors = rng.random((songs, size), dtype=np.float32)
-    yield _row(
+    yield row(
         f"search among {songs:,} random vectors of size {size}",
-        1000 * _seconds(lambda: nearest(vectors, vectors[0], 10), 11),
+        1000 * seconds(lambda: nearest(vectors, vectors[0], 10), 11),
         "ms a query",
     )

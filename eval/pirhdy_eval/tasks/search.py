@@ -1,4 +1,4 @@
-"""Finding other versions of a song, with any embedder; and the duplicates threshold."""
+"""Finding other versions of a song, with any embedder."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ from pirhdy_eval import metrics
 from pirhdy_eval.report import INTERVAL, Report
 from pirhdy_eval.vector_files import VectorFile
 from pirhdy_hf.collection.neighbours import BLOCK
-from pirhdy_hf.data.building.splits import connected, near_identical
 from pirhdy_hf.data.naming import SPLITS, title_key, work_key
 from pirhdy_hf.data.rows import song_from_row
 from pirhdy_hf.data.stored import StoredDataset
@@ -122,39 +121,4 @@ def evaluate(corpus: Corpus, vectors: Mapping[str, Floats], split: str, seed: in
         rows,
         "nDCG",
         [f"{len(queries):,} queries from the {split} split; a pool of {len(corpus.paths):,} songs."],
-    )
-
-
-def duplicates(corpus: Corpus, vectors: Floats, thresholds: Iterable[float], split: str) -> Report:
-    """Over pairs of a song of the split and any other song."""
-    limits = np.array(sorted(thresholds))
-    counts = np.zeros((3, len(limits)))
-    versions = 0
-    for query, scores in _cosines(unit(vectors), np.flatnonzero(corpus.splits == split)):
-        same = corpus.works == corpus.works[query]
-        scores[query], versions = -1, versions + int(same.sum()) - 1
-        over = scores >= limits[:, None]
-        counts += [over.sum(1), (over & same).sum(1), (over & (corpus.titles == corpus.titles[query])).sum(1)]
-    rows = [
-        {"threshold": f"{limit:g}", "pairs": int(found), "precision": right / max(found, 1)}
-        | {"precision by title alone": titled / max(found, 1), "recall": right / max(versions, 1)}
-        for limit, (found, right, titled) in zip(limits, counts.T.tolist(), strict=True)
-    ]
-    note = "A pair is right if artist and title agree. Many of the others are one song filed under two names."
-    return Report(rows, "recall", [f"Pairs with a song of the {split} split. {note}", _content_rule(corpus)])
-
-
-def _content_rule(corpus: Corpus) -> str:
-    """What the data set builder would keep together if paths gave no artist and title."""
-    signatures = np.stack([row["signature"] for _, row in corpus.rows_of(corpus.dataset)])
-    group = connected(len(signatures), near_identical(signatures))
-
-    def pairs(*keys: Ints) -> int:
-        sizes = np.unique(np.stack(keys), axis=1, return_counts=True)[1]
-        return int((sizes * (sizes - 1)).sum() // 2)
-
-    return (
-        f"Content alone keeps together {pairs(group, corpus.works):,} of the whole data set's "
-        f"{pairs(corpus.works):,} pairs of files with one artist and title, and joins "
-        f"{pairs(group) - pairs(group, corpus.titles):,} pairs with different titles."
     )

@@ -89,8 +89,15 @@ class Encoder(ABC, Generic[Prepared]):
         self, sources: Iterable[Source], level: str, num_proc: int | None
     ) -> Iterator[tuple[Source, Prepared | MidiError]]:
         check_choice("level", level, self.levels)
+        return self.read_with(self.reader(level), sources, num_proc)
+
+    @staticmethod
+    def read_with(
+        reader: Callable[[Source], Read], sources: Iterable[Source], num_proc: int | None
+    ) -> Iterator[tuple[Source, Read | MidiError]]:
+        """By default in as many processes as keep a model busy."""
         processes = max(available_cores() // CORES_FOR_EACH_READER, 1) if num_proc is None else num_proc
-        return map_sources(self.reader(level), sources, processes)
+        return map_sources(reader, sources, processes)
 
     def read_items(
         self, items: Sequence[Any], level: str, num_proc: int | None

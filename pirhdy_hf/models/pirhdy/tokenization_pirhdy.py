@@ -10,13 +10,13 @@ import numpy as np
 import symusic
 from transformers import BatchFeature
 
-from pirhdy_hf.models.tokenization import BaseTokenizer, as_list, padded_width, warn_of_repairs
+from pirhdy_hf.models.tokenization import BaseTokenizer, padded_width, warn_of_repairs
 from pirhdy_tokenization import Phrase, PiRhDyError, Song
 from pirhdy_tokenization.arrays import Arrays
 from pirhdy_tokenization.features.model_inputs import TOKEN_INPUTS, InputBuilder
 from pirhdy_tokenization.features.song_inputs import SongInputs
 from pirhdy_tokenization.features.vocabulary import FIRST_CHORD_ID, PAPER_CHORDS, count_chords
-from pirhdy_tokenization.parser import MidiInput, Parser, default_finders
+from pirhdy_tokenization.parser import MidiInput, Parser, as_list, default_finders
 from pirhdy_tokenization.song import song_to_score
 from pirhdy_tokenization.sources.files import display_name
 from pirhdy_tokenization.steps.phrases import Phrases

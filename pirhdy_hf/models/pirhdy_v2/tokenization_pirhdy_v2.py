@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from transformers import BatchFeature, SequenceFeatureExtractor
 
-from pirhdy_hf.models.tokenization import BaseTokenizer, as_list, padded_width, warn_of_repairs
+from pirhdy_hf.models.tokenization import BaseTokenizer, padded_width, warn_of_repairs
 from pirhdy_tokenization import NoteList, Phrase, PiRhDyError, Song
 from pirhdy_tokenization.arrays import Arrays
 from pirhdy_tokenization.features.note_inputs import (
@@ -16,7 +16,7 @@ from pirhdy_tokenization.features.note_inputs import (
     overlapping_windows,
     pad_rows,
 )
-from pirhdy_tokenization.parser import MidiInput, name_of
+from pirhdy_tokenization.parser import MidiInput, as_list, name_of
 from pirhdy_tokenization.readers import NoteReader, PreparedNotes, read_note_list
 
 from .configuration_pirhdy_v2 import REMOTE_CLASSES

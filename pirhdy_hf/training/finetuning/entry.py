@@ -16,12 +16,12 @@ from pirhdy_hf.hub.loading import SECOND_ENCODER, checkpoint_path
 from pirhdy_hf.hub.record import TASK_OF_CLASS, Record
 from pirhdy_hf.models.modeling import MULTI_LABEL, write_checkpoint
 from pirhdy_hf.models.pirhdy_v2.modeling_classification import PiRhDyV2ForSequenceClassification
-from pirhdy_hf.models.tokenization import as_list
 from pirhdy_hf.training.loop import check_unused
 from pirhdy_hf.training.thresholds import best_threshold
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Ints
 from pirhdy_tokenization.errors import check_choice
+from pirhdy_tokenization.parser import as_list
 from pirhdy_tokenization.sources.files import PathLike
 from pirhdy_tokenization.sources.reports import OnFile
 

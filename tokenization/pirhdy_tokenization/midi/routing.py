@@ -115,9 +115,7 @@ class Routing:
                 for down, up in pair_pedal(self.messages(chunk))[lane.channel]
             ]
             if rows or (len(tracks) > 1 and len(own)):
-                presses = Pedals.concatenate(
-                    [own[np.isin(own.track, tracks, kind="sort")], Pedals.of(rows)]
-                )
+                presses = Pedals.concatenate([own[np.isin(own.track, tracks, kind="sort")], Pedals.of(rows)])
                 for track in set(tracks) - set(presses.track.tolist()):
                     found.append(Pedals(presses.down, presses.up, np.full(len(presses), track)))
         return Pedals.concatenate(found)

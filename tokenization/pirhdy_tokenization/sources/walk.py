@@ -1,4 +1,4 @@
-"""Files, folders and archives as one stream of sources."""
+"""Files, folders, archives and tables as one stream of sources."""
 
 import os
 import stat
@@ -16,6 +16,7 @@ from .files import (
     is_content,
     read_source,
 )
+from .tables import PARQUET_MAGIC, PARQUET_SUFFIX, table_rows
 
 
 def iter_sources(inputs: Iterable[PathLike], exclude: Iterable[PathLike] = ()) -> Iterator[Source]:
@@ -76,6 +77,8 @@ def _open(path: Path, name: str, chosen: bool) -> Iterator[Source]:
             head = file.peek(SNIFF_BYTES)
             if is_archive(head) and (chosen or name.lower().endswith(ARCHIVE_SUFFIXES)):
                 yield from archive_members(file, path, head)
+            elif head.startswith(PARQUET_MAGIC) and (chosen or name.lower().endswith(PARQUET_SUFFIX)):
+                yield from table_rows(file, path, chosen)
             else:
                 yield read_source(file, str(path), name, os.fstat(file.fileno()).st_size, chosen)
     except OSError as error:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pirhdy_tokenization.arrays import Bools, Floats
 from pirhdy_tokenization.errors import MidiError
-from pirhdy_tokenization.midi.performance import Performance
+from pirhdy_tokenization.midi.performance import Notes, Performance
 
 from .metre import Bars
 from .tracks import Tracks, track_features
@@ -103,22 +103,28 @@ def _fold(name: str) -> str:
 def melody_line(tracks: Tracks, track: int, plain: bool) -> Bools:
     """Which notes are the melody: the top note at each onset.
 
-    Unless `plain`, a chordal track keeps out top notes that lie under a held note or far below
-    their neighbours, so that a pianist's left hand stays accompaniment.
+    Unless `plain`, a chordal track keeps out those `under_the_line`, so that a left hand stays accompaniment.
     """
     own = tracks.notes.track == track
     line = own & tracks.is_top
     top = tracks.notes[line]
-    overlapping = top.end[:-2] > top.start[2:]
-    chordal = own.sum() >= CHORDAL_NOTES_PER_ONSET * len(top) or overlapping.sum() > len(top) / 10
-    if plain or not chordal:
+    if plain or not is_chordal(top, int(own.sum())):
         return line
-    around = top.pitch.take(
-        np.arange(len(top))[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1), mode="clip"
-    )
-    left_hand = top.pitch < np.sort(around, axis=1)[:, -2] - LOW_SEMITONES
+    line[np.flatnonzero(line)[under_the_line(top)]] = False
+    return line
+
+
+def is_chordal(top: Notes, notes: int) -> bool:
+    """For a track with these top notes, and so many notes in all."""
+    overlapping = top.end[:-2] > top.start[2:]
+    return bool(notes >= CHORDAL_NOTES_PER_ONSET * len(top) or overlapping.sum() > len(top) / 10)
+
+
+def under_the_line(top: Notes) -> Bools:
+    """Which of a track's top notes, in steps, lie under a held note or far below their neighbours."""
+    neighbours = np.arange(len(top))[:, None] + np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
+    is_under = top.pitch < np.sort(top.pitch.take(neighbours, mode="clip"), axis=1)[:, -2] - LOW_SEMITONES
     for back in range(1, 2 * NEIGHBOURS):
         held = top.end[:-back] > top.start[back:] + 1
-        left_hand[back:] |= held & (top.pitch[:-back] >= top.pitch[back:] + COVERED_SEMITONES)
-    line[np.flatnonzero(line)[left_hand]] = False
-    return line
+        is_under[back:] |= held & (top.pitch[:-back] >= top.pitch[back:] + COVERED_SEMITONES)
+    return is_under

@@ -1,0 +1,52 @@
+"""The `pirhdy-eval` command."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+from pirhdy_hf.cli.common import new_app, run
+
+from . import collection, general, maintaining, paper
+
+app = new_app("Measure PiRhDy checkpoints by the paper's studies, beside baselines. See docs/results.md.")
+
+
+def _sparing_inputs(verb: Callable[..., None]) -> Callable[..., None]:
+    @wraps(verb)
+    def guarded(**arguments: Any) -> None:
+        from pirhdy_hf.data.inputs import check_not_an_input
+
+        outputs = ("output", "plot")
+        given = [value for name, value in arguments.items() if name not in outputs]
+        inputs = [item for value in given for item in (value if isinstance(value, list) else [value])]
+        for name in outputs:
+            check_not_an_input(arguments.get(name), inputs)
+        verb(**arguments)
+
+    return guarded
+
+
+for command in (
+    paper.completion,
+    paper.accompaniment,
+    paper.genre,
+    paper.ablation,
+    collection.search,
+    collection.dedupe,
+    collection.find,
+    collection.compare,
+    general.transfer,
+    general.melody,
+    general.speed,
+    general.scaling,
+    maintaining.fit_finders,
+    maintaining.fit_surprise,
+    maintaining.training_songs,
+):
+    app.command()(_sparing_inputs(command))
+for command in (maintaining.ship, maintaining.write_results):
+    app.command(hidden=True)(command)
+
+
+def main() -> None:
+    run(app)

@@ -1,0 +1,102 @@
+"""Search, duplicates and passages."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pirhdy_hf.cli.common import Device, Inputs
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, SECOND_ENCODER
+
+from .options import AsJson, Dataset, Model, Models, Output, Plot, Seed, Split, Vectors
+
+
+def search(
+    dataset: Dataset,
+    models: Models = None,
+    vectors: Vectors = None,
+    split: Split = "test",
+    device: Device = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """Find other versions of a song in the whole data set: nDCG and MRR.
+
+    Example: pirhdy-eval search -d lakh -m pirhdy-song --vectors theirs.parquet
+    """
+    from pirhdy_eval.tasks import search
+    from pirhdy_hf.data.stored import StoredDataset
+
+    corpus = search.Corpus.of(StoredDataset.open(dataset))
+    embedders = {"chance": search.chance(seed), "pitch-class bigrams": search.bigrams}
+    embedders |= {path.stem: search.of_file(path) for path in vectors or []}
+    for name in models or ([] if vectors else [DEFAULT_CHECKPOINT]):
+        embedders[Path(name).name] = search.of_checkpoint(name, device)
+    found = {name: embed(corpus) for name, embed in embedders.items()}
+    search.evaluate(corpus, found, split, seed).deliver(as_json, output, plot)
+
+
+def dedupe(
+    dataset: Dataset,
+    model: Model = DEFAULT_CHECKPOINT,
+    vectors: Annotated[
+        Path | None, typer.Option(help="Take the vectors from `pirhdy embed` instead.")
+    ] = None,
+    split: Split = "test",
+    device: Device = None,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """Precision and recall of `pirhdy dedupe`, and of the content rule that keeps songs in one split.
+
+    Example: pirhdy-eval dedupe -d lakh --split validation
+    """
+    from pirhdy_eval.tasks import duplicates, search
+    from pirhdy_hf.data.stored import StoredDataset
+
+    corpus = search.Corpus.of(StoredDataset.open(dataset))
+    embed = search.of_file(vectors) if vectors else search.of_checkpoint(model, device)
+    duplicates.evaluate(corpus, embed(corpus), split).deliver(as_json, output, plot)
+
+
+def find(
+    index: Annotated[Path, typer.Argument(help="An index of Clean MIDI, whose files are still there.")],
+    clean: Annotated[
+        Path | None, typer.Option(help="The POP909 benchmark's folder: songs that the index lacks.")
+    ] = None,
+    split: Split = "test",
+    queries: Annotated[int, typer.Option(min=1, help="The most songs to take passages from.")] = 400,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """How often `pirhdy find` puts the right song first, and `pirhdy compare` catches a copied passage.
+
+    Example: pirhdy-eval find clean.index --clean benchmarks/pop909
+    """
+    from pirhdy_eval.tasks.passages import evaluate
+
+    evaluate(index, clean, split, queries, seed).deliver(as_json, output, plot)
+
+
+def compare(
+    inputs: Inputs,
+    files: Annotated[int, typer.Option(min=4, help="How many songs to take, for both halves.")] = 300,
+    model: Model = SECOND_ENCODER,
+    device: Device = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """The measures of `pirhdy compare` between two halves of a set, as one half's notes are spoilt.
+
+    Example: pirhdy-eval compare clean_midi-sample.tar.gz
+    """
+    from pirhdy_eval.tasks.set_distances import evaluate
+
+    evaluate(inputs, files, model, device, seed).deliver(as_json, output, plot)

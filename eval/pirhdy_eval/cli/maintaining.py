@@ -1,0 +1,79 @@
+"""What makes the shipped weights and the results page."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pirhdy_hf.cli.common import Inputs, NumProc, say
+
+from .options import Seed, cores
+
+
+def fit_finders(
+    inputs: Inputs,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="A JSON file, for PiRhDyTokenizer(finders=...).")
+    ],
+    num_proc: NumProc = None,
+    seed: Seed = 0,
+) -> None:
+    """Train the tokenizer's key and melody finders.
+
+    Example: pirhdy-eval fit-finders clean_midi.tar.gz POP909/ -o finders.json
+    """
+    from pirhdy_eval.finders.training import fit_finders
+    from pirhdy_hf.hub.files import write_json
+
+    write_json(output, fit_finders(inputs, cores(num_proc), seed), indent=None)
+    say(f"wrote {output}")
+
+
+def fit_surprise(
+    datasets: Annotated[list[str], typer.Argument(help="Folders from `pirhdy build-dataset`, or org/repo.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .safetensors file.")],
+    steps: Annotated[int, typer.Option(min=40)] = 5000,
+    seed: Seed = 0,
+) -> None:
+    """Train the network by which `pirhdy find` tells a rare passage from a commonplace.
+
+    Example: pirhdy-eval fit-surprise lakh openscore pop909 -o surprise.safetensors
+    """
+    from safetensors.numpy import save
+
+    from pirhdy_eval.finders.surprise import fit_surprise
+    from pirhdy_hf.data.stored import StoredDataset
+    from pirhdy_hf.hub.files import write_bytes
+
+    write_bytes(output, save(fit_surprise(list(map(StoredDataset.open, datasets)), steps, seed)))
+    say(f"wrote {output}")
+
+
+def training_songs(
+    benchmarks: Annotated[Path, typer.Argument(help="The unpacked benchmarks, with pop909/ and groove/.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="Gets the folders pop909/ and groove/.")],
+) -> None:
+    """Write the training songs of POP909, on their annotated bars, and those of Groove.
+
+    Example: pirhdy-eval training-songs benchmarks -o songs
+    """
+    from pirhdy_eval.training_songs import write_training_songs
+
+    for name, count in write_training_songs(benchmarks, output).items():
+        say(f"wrote {count:,} files to {output / name}")
+
+
+def ship(run_folder: Path, name: str) -> None:
+    """For maintainers: copy a trained checkpoint into the package."""
+    from pirhdy_eval.reporting import shipping
+
+    say(f"wrote {shipping.ship(run_folder, name)}")
+
+
+def write_results(page: Path = Path("docs/results.md")) -> None:
+    """For maintainers: rewrite the results page's tables and the shipped cards from the JSON files."""
+    from pirhdy_eval.reporting import results_page, shipping
+    from pirhdy_hf.hub.files import write_text
+
+    write_text(page, results_page.rendered(page))
+    shipping.write_cards(page.with_suffix(""))

@@ -1,0 +1,123 @@
+"""Finding a typed tune, and catching a copied one, in a whole collection."""
+
+import csv
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from pirhdy_eval import metrics
+from pirhdy_eval.report import INTERVAL, Report
+from pirhdy_hf.collection.passages.finding import best_songs, copied_passages
+from pirhdy_hf.collection.passages.query import read_query
+from pirhdy_hf.collection.passages.stored import open_pool
+from pirhdy_hf.collection.results import Match
+from pirhdy_hf.data.index_storage import IndexStorage
+from pirhdy_hf.data.inputs import iter_inputs
+from pirhdy_hf.data.naming import TEST, artist_key, artist_of, split_of, title_key, title_of, work_key
+from pirhdy_hf.hub.loading import COPY_SCORE, MATCH_SCORE
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.sources.files import as_source
+
+from .passage_queries import Tune, named_melody, spliced
+
+COPIED_NOTES = 32
+QUERIES: dict[str, Callable[[Tune, np.random.Generator], Tune]] = {
+    "16 exact notes": lambda tune, rng: tune.excerpt(16, rng).in_another_tempo(rng),
+    "30 notes, loose, 3 mistakes": lambda tune, rng: (
+        tune.excerpt(30, rng).in_another_tempo(rng).loosely(rng).with_mistakes(3, rng)
+    ),
+}
+Rows = Iterator[dict[str, Any]]
+
+
+def evaluate(folder: Path, clean: Path | None, split: str, most: int, seed: int) -> Report:
+    study = _Study(folder, split, most, seed)
+    hosts = [] if clean is None else _clean_songs(clean, split)
+    rows = [row for name in QUERIES for row in study.finding(name, hosts)]
+    rows += study.copying(hosts, _clean_songs(clean, None)) if clean and hosts else []
+    notes = [
+        f"Passages from the named melody tracks of {len(study.tunes):,} songs by {split} artists; a pool of "
+        f"{len(study.paths):,} songs. A song is right if it has the title of the passage's own.",
+        f"A typed query takes a median of {1000 * np.median(study.seconds):.0f} ms in a running process.",
+    ]
+    return Report(rows, "share", notes)
+
+
+def _clean_songs(folder: Path, split: str | None) -> list[Path]:
+    """Those of a split, of which none taught the network that weighs a match; or all."""
+    with (folder / "labels.csv").open(encoding="utf-8", newline="") as table:
+        rows = list(csv.DictReader(table))
+    name = "test" if split == TEST else "valid"
+    return [folder / row["path"] for row in rows if split is None or row["split"] == name]
+
+
+class _Study:
+    def __init__(self, folder: Path, split: str, most: int, seed: int) -> None:
+        index = IndexStorage.open(folder)
+        self.paths, self.pool, self.seed = index.paths(), open_pool(index), seed
+        self.rng, self.seconds = np.random.default_rng(seed), list[float]()
+        own = {path for path in self.paths if split_of(artist_key(artist_of(path) or path)) == split}
+        sources = (source for source in iter_inputs([folder]) if source.path in own and source.size)
+        tunes = {source.path: tune for source in sources if (tune := named_melody(source, COPIED_NOTES))}
+        if not tunes:
+            raise PiRhDyError(f"{folder}: no song by a {split} artist has a track with a melody's name")
+        self.tunes = {str(path): tunes[path] for path in self.rng.permutation(sorted(tunes))[:most]}
+
+    def _paths_of(self, songs: list[int]) -> list[str]:
+        return [self.paths[song] for song in songs]
+
+    def _find(self, tune: Tune) -> list[Match]:
+        data, began = tune.as_midi(), time.perf_counter()
+        matches = best_songs(self.pool, read_query(data, "query"), self._paths_of, 2, MATCH_SCORE)
+        self.seconds.append(time.perf_counter() - began)
+        return matches
+
+    def _row(self, measure: str, query: str, outcomes: list[bool]) -> dict[str, Any]:
+        row: dict[str, Any] = {"measure": measure, "query": query, "tries": len(outcomes)}
+        if not outcomes:
+            return row
+        interval = metrics.bootstrap(np.array(outcomes, dtype=float), np.arange(len(outcomes)), self.seed)
+        return row | {"share": float(np.mean(outcomes)), "share" + INTERVAL: list(interval)}
+
+    def finding(self, name: str, hosts: list[Path]) -> Rows:
+        """Scores do not depend on the other songs, so to leave out a query's own file is to pass over it."""
+        works = [_work(path) for path in self.paths]
+        first, strictly, by_others = [], [], []
+        for path, tune in tqdm(self.tunes.items(), disable=None):
+            found = [match.path for match in self._find(QUERIES[name](tune, self.rng))]
+            first.append(_is_right(found[:1], path))
+            strictly.append(bool(found) and _work(found[0]) == _work(path))
+            if works.count(_work(path)) > 1:
+                by_others.append(_is_right([other for other in found if other != path][:1], path))
+        yield self._row("right song first", name, first)
+        yield self._row("the same, filed under the same artist too", name, strictly)
+        yield self._row("right song first, its own file left out", name, by_others)
+        strangers = filter(None, (named_melody(as_source(host), COPIED_NOTES) for host in hosts))
+        answered = [bool(self._find(QUERIES[name](tune, self.rng))) for tune in strangers for _ in range(4)]
+        yield self._row("a POP909 tune gets a match", name, answered)
+
+    def copying(self, hosts: list[Path], all_clean: list[Path]) -> Rows:
+        def sources(data: bytes) -> list[str]:
+            copies = copied_passages(self.pool, read_query(data, "song"), self._paths_of, COPY_SCORE)
+            return [match.path for match in copies]
+
+        songs, caught = [host.read_bytes() for host in hosts], []
+        for number, (path, tune) in enumerate(tqdm(self.tunes.items(), disable=None)):
+            song = spliced(songs[number % len(songs)], tune.excerpt(COPIED_NOTES, self.rng), self.rng)
+            caught.append(_is_right(sources(song), path))
+        yield self._row("copy caught, with its source", f"{COPIED_NOTES} notes in a POP909 song", caught)
+        flagged = {path: bool(sources(path.read_bytes())) for path in tqdm(all_clean, disable=None)}
+        yield self._row("flagged as a copy", "a clean POP909 song", [flagged[host] for host in hosts])
+        yield self._row("flagged as a copy", "the same, training songs too", list(flagged.values()))
+
+
+def _work(path: str) -> str:
+    return work_key(artist_of(path), title_of(path)) or path
+
+
+def _is_right(found: list[str], path: str) -> bool:
+    return title_key(title_of(path)) in {title_key(title_of(other)) for other in found}

@@ -1,0 +1,1 @@
+"""Where a passage occurs: an inverted index names candidates, and alignment verifies them. No torch."""
