@@ -33,6 +33,11 @@ from .hub.pushing import push_checkpoint as push_checkpoint
 from .inference.classifier import PiRhDyClassifier as PiRhDyClassifier
 from .inference.classifier import Prediction as Prediction
 from .inference.embedder import PiRhDyEmbedder as PiRhDyEmbedder
+from .inference.listening.beats import Beats as Beats
+from .inference.listening.beats import find_beats as find_beats
+from .inference.listening.beats import find_beats_in_files as find_beats_in_files
+from .inference.listening.melody import MelodyNotes as MelodyNotes
+from .inference.listening.melody import find_melody as find_melody
 from .inference.suggestions import Suggestion as Suggestion
 from .inference.suggestions import Suggestions as Suggestions
 from .models.pirhdy.configuration_pirhdy import PiRhDyConfig as PiRhDyConfig

@@ -10,7 +10,7 @@ import typer
 
 from pirhdy_hf import __version__
 
-from . import collection, files, labels, passages, plot, tasks, training
+from . import collection, files, labels, listening, passages, plot, tasks, training
 from .common import new_app, run
 
 app = new_app(
@@ -26,6 +26,8 @@ for command in (
     passages.find,
     passages.compare,
     collection.dedupe,
+    listening.beats,
+    listening.melody,
     tasks.complete,
     tasks.accompany,
     labels.genre,

@@ -7,7 +7,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import typer
 import wrapt
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pirhdy_tokenization import FileReport
 
 FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
-_EXTRAS = {"matplotlib": "plot", "gensim": "eval"}
+_EXTRAS = {"matplotlib": "plot", "gensim": "eval", "mir_eval": "eval"}
 
 Inputs = Annotated[
     list[Path],
@@ -31,6 +31,10 @@ Model = Annotated[str, typer.Option("--model", "-m", help="A shipped name, a fol
 Device = Annotated[str | None, typer.Option(help="Such as cpu or cuda:1.  [default: cuda if there is one]")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, one object a line.")]
 Melody = Annotated[str | None, typer.Option(help="auto, highest, or a track's index or name.")]
+Grid = Annotated[
+    Literal["auto", "file", "estimate"] | None,
+    typer.Option(help="Beats and bars: the header's, or estimated from the notes.  [default: auto]"),
+]
 NumProc = Annotated[int | None, typer.Option(min=1, help="Processes that read the files.")]
 Top = Annotated[int, typer.Option("--top", "-k", min=1, help="How many results to show.")]
 Bar = Annotated[int | None, typer.Option(min=1, help="Use the melody phrase that holds this bar.")]

@@ -13,6 +13,7 @@ from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 from .common import (
     AsJson,
     Device,
+    Grid,
     Inputs,
     Melody,
     Model,
@@ -24,6 +25,12 @@ from .common import (
     say,
 )
 
+_GRIDS = {
+    "file": "the file's header",
+    "mended": "the file's header, mended",
+    "estimate": "estimated from the notes",
+}
+
 
 def embed(
     inputs: Inputs,
@@ -33,6 +40,7 @@ def embed(
     ] = "song",
     model: Model = DEFAULT_CHECKPOINT,
     melody: Melody = None,
+    grid: Grid = None,
     device: Device = None,
     num_proc: NumProc = None,
     as_json: AsJson = False,
@@ -52,7 +60,7 @@ def embed(
     from pirhdy_tokenization.sources.files import display_name
 
     check_output(output)  # before the model loads, which takes seconds
-    embedder = pirhdy_hf.PiRhDyEmbedder.from_pretrained(model, device, melody_rule(melody))
+    embedder = pirhdy_hf.PiRhDyEmbedder.from_pretrained(model, device, melody_rule(melody), grid)
     with Tally() as tally:
         songs = embedder.encode_files(inputs, output, level, num_proc=num_proc, on_file=tally)
     if os.environ.get("RANK", "0") != "0":  # under `accelerate launch`, the first process speaks for all
@@ -66,6 +74,7 @@ def embed(
 def inspect(
     inputs: Inputs,
     melody: Melody = None,
+    grid: Grid = None,
     transpose: Annotated[bool, typer.Option(help="Move songs to C major or A minor.")] = True,
     num_proc: NumProc = None,
     as_json: AsJson = False,
@@ -95,6 +104,7 @@ def inspect(
             inputs,
             melody="auto" if rule is None else rule,
             transpose=transpose,
+            grid=grid or "auto",
             num_proc=num_proc,
             on_file=on_file,
         )
@@ -112,6 +122,7 @@ def _lines(row: dict[str, Any]) -> list[str]:
         f"key      {row['key']}, transposed by {row['transpose']:+d}",
         f"melody   track {row['melody_track']}{name}, in {row['melody_phrases']} phrases",
         f"bars     {row['bars']} in {', '.join(row['metres'])}, at {row['tempo']:.0f} beats a minute",
+        f"grid     {_GRIDS[row['grid']]}",
         f"notes    {row['notes']}, in {row['phrases']} phrases of all voices",
         *(f"repair   {warning}" for warning in row["warnings"]),
     ]

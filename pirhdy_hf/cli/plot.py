@@ -8,7 +8,7 @@ import typer
 import pirhdy_hf
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 
-from .common import Device, IndexModel, Inputs, Melody, Model, NumProc, Tally, melody_rule, new_app
+from .common import Device, Grid, IndexModel, Inputs, Melody, Model, NumProc, Tally, melody_rule, new_app
 
 app = new_app("Draw a song or a collection. Needs the [plot] extra.")
 File = Annotated[Path, typer.Argument(help="A MIDI file.")]
@@ -16,15 +16,28 @@ Picture = Annotated[Path, typer.Option("--output", "-o", help="A .png, .svg or .
 
 
 @app.command()
-def roll(file: File, output: Picture, melody: Melody = None) -> None:
+def roll(
+    file: File,
+    output: Picture,
+    melody: Melody = None,
+    grid: Grid = None,
+    found: Annotated[
+        bool, typer.Option("--found", help="Draw what `beats` and `melody` find instead.")
+    ] = False,
+) -> None:
     """What the tokenizer saw: melody, accompaniment and phrase borders.
 
     \b
-    Example:
+    Examples:
       pirhdy plot roll song.mid -o roll.png
+      pirhdy plot roll piano.mid --found -o roll.png
     """
-    rule = melody_rule(melody)
-    pirhdy_hf.plot_roll(file, output, melody="auto" if rule is None else rule)
+    rule, grid = melody_rule(melody), grid or "auto"
+    if found:
+        beats, notes = pirhdy_hf.find_beats(file, grid=grid), pirhdy_hf.find_melody(file)
+        pirhdy_hf.plot_roll(file, output, beats=beats, melody_notes=notes)
+    else:
+        pirhdy_hf.plot_roll(file, output, melody="auto" if rule is None else rule, grid=grid)
 
 
 @app.command()

@@ -10,6 +10,7 @@ import pirhdy_hf
 
 from .common import (
     AsJson,
+    Grid,
     GroupColumn,
     LabelColumns,
     LabelSeparator,
@@ -41,6 +42,7 @@ def build_dataset(
     label_separator: LabelSeparator = None,
     tokenizer: Annotated[str | None, typer.Option(help="Take the settings of this checkpoint.")] = None,
     melody: Melody = None,
+    grid: Grid = None,
     transpose: Annotated[
         bool | None, typer.Option(help="Move songs to C major or A minor.  [default: yes]")
     ] = None,
@@ -79,6 +81,7 @@ def build_dataset(
         tokenizer=None if tokenizer is None else pirhdy_hf.PiRhDyTokenizer.from_pretrained(tokenizer),
         melody=melody_rule(melody),
         transpose=transpose,
+        grid=grid,
         artists=artists,
         filters=pirhdy_hf.PairFilters(min_melody, min_accompaniment, min_periods),
         shard=(int(numbers[1]), int(numbers[2])),

@@ -14,14 +14,19 @@ from pirhdy_hf.inference.encoding.base import Encoder
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
 from pirhdy_hf.inference.suggestions import query_phrases
+from pirhdy_hf.models.pirhdy.tokenization_pirhdy import parser_of
 from pirhdy_tokenization import Song
 from pirhdy_tokenization.arrays import Floats, unit
-from pirhdy_tokenization.parser import name_of
+from pirhdy_tokenization.beats.retiming import in_other_values
+from pirhdy_tokenization.parser import Parser, name_of, read_midi
+from pirhdy_tokenization.song import song_to_score
 
 from .neighbours import nearest
 from .results import Hit
 from .searching import Search, open_search
 from .styles import style_vectors
+
+SAME_SONG = 0.6
 
 
 class Searcher:
@@ -53,20 +58,41 @@ class Searcher:
     ) -> list[Hit]:
         encoder, search = self._by_style if style else (self._encoder, self._search(level))
         embedder, name = PiRhDyEmbedder(encoder.model, encoder.tokenizer), name_of(query)
-        if isinstance(encoder, PhraseEncoder) and not isinstance(query, Song):
-            query = encoder.tokenizer.parse(query, melody)
+        if not isinstance(encoder, PhraseEncoder):
+            return self._nearest(search, SONG, np.asarray(embedder.encode([query])), top_k)
+        song = query if isinstance(query, Song) else encoder.tokenizer.parse(query, melody)
         if level == SONG:
-            return self._nearest(search, SONG, np.asarray(embedder.encode(query)), top_k)
-        phrases, hits = query_phrases(query, bar, name), []
+            spellings = [song, *_in_other_values(query, song, parser_of(encoder.tokenizer))]
+            return self._nearest(search, SONG, np.asarray(embedder.encode(spellings)), top_k)
+        phrases, hits = query_phrases(song, bar, name), []
         for phrase, vector in zip(phrases, embedder.encode(phrases, "phrase"), strict=True):
             hits += [
-                replace(hit, query_bar=phrase.bar) for hit in self._nearest(search, PHRASE, vector, top_k)
+                replace(hit, query_bar=phrase.bar)
+                for hit in self._nearest(search, PHRASE, vector[None], top_k)
             ]
         return hits
 
-    def _nearest(self, search: Search, level: str, vector: Floats, top_k: int) -> list[Hit]:
-        best, scores = search(unit(vector), top_k)
-        rows = self.storage.describe(level, best)
+    def _nearest(self, search: Search, level: str, vectors: Floats, top_k: int) -> list[Hit]:
+        """The first vector is the query's. The others count only for what they show to be the same song."""
+        cosines: dict[int, float] = {}
+        for number, vector in enumerate(unit(vectors)):
+            for place, cosine in zip(*(found.tolist() for found in search(vector, top_k)), strict=True):
+                if number == 0 or cosine >= max(SAME_SONG, cosines.get(place, 0)):
+                    cosines[place] = cosine
+        best = sorted(cosines, key=lambda place: -cosines[place])[:top_k]
+        rows = self.storage.describe(level, np.array(best, dtype=np.int64))
         self.storage.gone(row["path"] for row in rows)
-        found = zip(rows, scores.tolist(), strict=True)
+        found = zip(rows, map(cosines.__getitem__, best), strict=True)
         return [Hit(score=score, rank=rank, **row) for rank, (row, score) in enumerate(found, start=1)]
+
+
+def _in_other_values(query: Any, song: Song, parser: Parser) -> list[Song]:
+    """The query with its note values doubled and halved, as another transcriber may have written it."""
+    if isinstance(query, Song):
+        query, parser = song_to_score(song), replace(parser, melody=0)
+    else:
+        parser = replace(parser, melody=song.melody_track)
+    performance = parser.on_grid(read_midi(query, name_of(query)))
+    return [
+        parser.arrange(in_other_values(performance, doubled), name_of(query)) for doubled in (True, False)
+    ]

@@ -30,6 +30,7 @@ class FileFacts:
         bars: Bars up to the end of the last pitched note.
         metres: Each metre that occurs, such as "3/4".
         tempo: Quarter notes a minute, the median over the notes.
+        grid: Where those come from: "file", "mended" or "estimate", as in `Song`.
         phrases: The number of phrases in all voices.
         melody_phrases: How many of them are the melody's.
         warnings: What was repaired.
@@ -51,6 +52,7 @@ class FileFacts:
     bars: int
     metres: list[str]
     tempo: float
+    grid: str
     phrases: int
     melody_phrases: int
     warnings: list[str]
@@ -61,6 +63,7 @@ def inspect_files(
     *,
     melody: str | int = "auto",
     transpose: bool = True,
+    grid: str = "auto",
     num_proc: int | None = None,
     on_file: OnFile | None = None,
 ) -> Iterator[FileFacts]:
@@ -70,6 +73,7 @@ def inspect_files(
         inputs: Indexes, files, folders, and tar or zip archives.
         melody: "auto", "highest", or a track's index or name.
         transpose: Whether to move songs to C major or A minor.
+        grid: "auto", "file" or "estimate": where beats and bars come from.
         num_proc: Processes that read the files; 0 reads them in this one.
         on_file: Called with a `FileReport` for each file. By default, trouble is a warning.
 
@@ -77,7 +81,7 @@ def inspect_files(
         The facts of each readable file, in order.
     """
     processes = min(available_cores(), MAX_PROCESSES) if num_proc is None else num_proc
-    work = partial(_facts, parser=Parser(melody, transpose))
+    work = partial(_facts, parser=Parser(melody, transpose, grid=grid))
     for _, facts in Reporter(on_file).readable(map_sources(work, iter_inputs(as_paths(inputs)), processes)):
         yield facts
 
@@ -97,6 +101,7 @@ def _facts(source: Source, parser: Parser) -> FileFacts:
         bars=song.bars,
         metres=list(dict.fromkeys(metres)),
         tempo=song.tempo,
+        grid=song.grid,
         phrases=len(song.phrases),
         melody_phrases=int(song.phrases.rows.is_melody.sum()),
         warnings=list(song.warnings),

@@ -7,12 +7,16 @@ import numpy as np
 import pyarrow as pa
 
 from pirhdy_tokenization.arrays import Ints
+from pirhdy_tokenization.beats.header import FILE
 from pirhdy_tokenization.midi.performance import TimeSignature
 from pirhdy_tokenization.song import Groove, Song
 from pirhdy_tokenization.steps.events import Events
 from pirhdy_tokenization.steps.phrases import Phrase, PhraseRows, Phrases
 
 Row = Mapping[str, Any]
+GRID_NOTE = (
+    "grid: "  # stands among the warnings, so that old and new files of one folder have the same columns
+)
 
 _EVENTS = {
     "time": "uint16",
@@ -74,7 +78,7 @@ def song_row(song: Song) -> dict[str, Any]:
     return {
         **{name: getattr(song, name) for name in _SCALARS},
         **{name: np.asarray(values, dtype=_LISTS[name]) for name, values in lists.items()},
-        "warnings": list(song.warnings),
+        "warnings": [*song.warnings, *([] if song.grid == FILE else [GRID_NOTE + song.grid])],
     }
 
 
@@ -86,11 +90,13 @@ def phrases_from_row(row: Mapping[str, Any]) -> Phrases:
 def song_from_row(row: Mapping[str, Any]) -> Song:
     """Arrays are used as they are, so a song over memory-mapped Arrow copies nothing."""
     metre = zip(*[np.asarray(row[f"metre_{name}"]).tolist() for name in _METRE], strict=True)
+    grids = [note for note in row["warnings"] if note.startswith(GRID_NOTE)]
     return Song(
         phrases=phrases_from_row(row),
         time_signatures=tuple(TimeSignature(*change) for change in metre),
         groove=Groove(*[np.asarray(row[name]) for name in _GROOVE]),
-        warnings=tuple(row["warnings"]),
+        warnings=tuple(note for note in row["warnings"] if note not in grids),
+        grid=grids[0].removeprefix(GRID_NOTE) if grids else FILE,
         **{name: row[name] for name in _SCALARS},
     )
 

@@ -60,6 +60,7 @@ class PiRhDyEmbedder:
         name: str | os.PathLike[str] = DEFAULT_CHECKPOINT,
         device: str | None = None,
         melody: str | int | None = None,
+        grid: str | None = None,
         **hub_options: str | bool | None,
     ) -> Self:
         """Load a checkpoint's encoder and tokenizer.
@@ -68,6 +69,7 @@ class PiRhDyEmbedder:
             name: A shipped name, a folder or "org/repo".
             device: Such as "cpu" or "cuda:1". By default CUDA if there is one.
             melody: "auto", "highest", or a track's index or name, instead of the tokenizer's rule.
+            grid: "auto", "file" or "estimate": where beats and bars come from, instead of the tokenizer's.
             **hub_options: Such as `revision` and `token`.
 
         Returns:
@@ -77,7 +79,7 @@ class PiRhDyEmbedder:
             OSError: If there is no such checkpoint.
             PiRhDyError: If it is damaged, or the device cannot be used.
         """
-        encoder = load_encoder(name, device, melody, **hub_options)
+        encoder = load_encoder(name, device, melody, grid, **hub_options)
         return cls(encoder.model, encoder.tokenizer)
 
     def encode(

@@ -27,6 +27,8 @@ from pirhdy_tokenization import MidiRepairWarning, PiRhDyError
 
 FORMAT_VERSION = 1
 
+LATER_SETTINGS = ("grid",)  # which the files of earlier releases lack
+
 
 class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
     """`_stored` names the arguments of the constructor, which are attributes too and are saved."""
@@ -77,7 +79,10 @@ class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
             PiRhDyError: If a later release wrote the settings.
         """
         check_version("the tokenizer's file", stored.get("format_version"), FORMAT_VERSION)
-        tokenizer = cls(**{name: kwargs.pop(name, stored[name]) for name in cls._stored})
+        settings = {
+            name: stored[name] for name in cls._stored if name in stored or name not in LATER_SETTINGS
+        }
+        tokenizer = cls(**settings | {name: kwargs.pop(name) for name in cls._stored if name in kwargs})
         return (tokenizer, kwargs) if kwargs.pop("return_unused_kwargs", False) else tokenizer
 
     @classmethod

@@ -2,20 +2,31 @@
 
 import os
 from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 from pirhdy_tokenization import PiRhDyError, Song
-from pirhdy_tokenization.arrays import Floats, Ints, starts_of_runs, unit
-from pirhdy_tokenization.parser import MidiInput, Parser
+from pirhdy_tokenization.arrays import Bools, Floats, Ints, starts_of_runs, unit
+from pirhdy_tokenization.beats.header import ESTIMATE, FILE, MENDED
+from pirhdy_tokenization.note_list import DRUMS
+from pirhdy_tokenization.parser import MidiInput, Parser, name_of
+from pirhdy_tokenization.readers import read_note_list
 from pirhdy_tokenization.sources.files import PathLike, display_name
 from pirhdy_tokenization.steps.metre import Bars
 from pirhdy_tokenization.steps.rejoin import to_notes
 
 from .figures import ACCOMPANIMENT_COLOUR, MELODY_COLOUR, check_picture, figure
+
+if TYPE_CHECKING:
+    from pirhdy_hf.inference.listening.beats import Beats
+    from pirhdy_hf.inference.listening.melody import MelodyNotes
+
+MAX_DRAWN_BEATS = 200
 
 
 def _title(midi: "MidiInput | Song") -> str:
@@ -23,14 +34,25 @@ def _title(midi: "MidiInput | Song") -> str:
 
 
 def plot_roll(
-    midi: "MidiInput | Song", output: PathLike | None = None, *, melody: str | int = "auto"
+    midi: "MidiInput | Song",
+    output: PathLike | None = None,
+    *,
+    melody: str | int = "auto",
+    grid: str = "auto",
+    beats: "Beats | None" = None,
+    melody_notes: "MelodyNotes | None" = None,
 ) -> Figure:
     """Draw what the tokenizer sees in a song: melody, accompaniment and phrase borders.
+
+    With `beats` or `melody_notes`, draw those instead, on the notes as they were played.
 
     Args:
         midi: A path, bytes, a `symusic.Score` or a `Song`.
         output: A .png, .svg or .pdf file to save the figure in.
         melody: "auto", "highest", or the index or name of the melody track.
+        grid: "auto", "file" or "estimate": where the bars come from.
+        beats: What `find_beats` returned for this file.
+        melody_notes: What `find_melody` returned for it.
 
     Returns:
         The figure.
@@ -39,7 +61,10 @@ def plot_roll(
         MidiError: If the song cannot be read.
         PiRhDyError: If the output has another suffix.
     """
-    song = midi if isinstance(midi, Song) else Parser(melody).parse(midi)
+    check_not_an_input(output, [midi])
+    if beats is not None or melody_notes is not None:
+        return _plot_played(midi, output, beats, melody_notes)
+    song = midi if isinstance(midi, Song) else Parser(melody, grid=grid).parse(midi)
     notes, bars, rows = to_notes(song.phrases), Bars.of(song.time_signatures), song.phrases.rows
     pitch = notes.pitch - song.transpose - song.octave_shift
 
@@ -47,24 +72,60 @@ def plot_roll(
         bar = bars.at(steps)
         return np.divide(bars.position(steps), bars.start(bar + 1) - bars.start(bar)) + bar + 1
 
-    check_not_an_input(output, [midi])
+    with figure(output, (12, 4)) as drawing:
+        axes, borders = drawing.subplots(), np.unique(rows.bar)
+        _draw_notes(axes, in_bars(notes.start), in_bars(notes.end), pitch, notes.track % 2 == 0)
+        _draw_lines(axes, borders, "phrase border", ":")
+        axes.set_xticks(borders[:: len(borders) // 20 + 1])
+        unit_name = {FILE: "bar", MENDED: "bar, by the mended header", ESTIMATE: "bar, as estimated"}[
+            song.grid
+        ]
+        _label(axes, unit_name, f"{_title(midi)}: {song.key}, melody in track {song.melody_track}")
+    return drawing
+
+
+def _plot_played(
+    midi: "MidiInput | Song", output: PathLike | None, beats: "Beats | None", melody: "MelodyNotes | None"
+) -> Figure:
+    notes = read_note_list(midi, name_of(midi))[0] if melody is None else melody.notes
+    is_melody = np.zeros(len(notes), dtype=bool) if melody is None else melody.is_melody
+    shown = (notes.program != DRUMS) | (notes.program == DRUMS).all()
+    notes, title = notes[shown], _title(midi)
     with figure(output, (12, 4)) as drawing:
         axes = drawing.subplots()
-        start, end = in_bars(notes.start), in_bars(notes.end)
-        thickness = min(200 / (np.ptp(pitch) + 4), 6)
-        for part, colour, label in ((1, ACCOMPANIMENT_COLOUR, "accompaniment"), (0, MELODY_COLOUR, "melody")):
-            own = notes.track % 2 == part
-            axes.hlines(pitch[own], start[own], end[own] - 0.03, colour, linewidth=thickness, label=label)
-        borders = np.unique(rows.bar)
-        full_height = axes.get_xaxis_transform()
-        axes.vlines(borders, 0, 1, "0.6", ":", transform=full_height, linewidth=0.8, label="phrase border")
-        octaves = np.arange(-(-pitch.min() // 12), pitch.max() // 12 + 1)
-        axes.set_yticks(12 * octaves, [f"C{octave - 1}" for octave in octaves])
-        axes.set_xticks(borders[:: len(borders) // 20 + 1])
-        axes.set(xlabel="bar", xmargin=0.01)
-        axes.set_title(f"{_title(midi)}: {song.key}, melody in track {song.melody_track}", loc="left")
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)
+        _draw_notes(axes, notes.onset, notes.onset + notes.duration, notes.pitch, is_melody[shown])
+        if beats is not None:
+            if len(beats.beats) <= MAX_DRAWN_BEATS:
+                _draw_lines(axes, np.array(beats.beats), "beat", ":")
+            _draw_lines(axes, np.array(beats.downbeats), "bar line", "-")
+            title += f": {beats.tempo:.0f} beats a minute, {beats.beats_per_bar} to a bar"
+        _label(axes, "seconds", title)
     return drawing
+
+
+def _draw_notes(axes: Axes, start: Floats, end: Floats, pitch: Ints, is_melody: Bools) -> None:
+    thickness, end = min(200 / (np.ptp(pitch) + 4), 6), np.maximum(end - 0.03, (start + end) / 2)
+    rest = "accompaniment" if is_melody.any() else "note"
+    for own, colour, label in (
+        (~is_melody, ACCOMPANIMENT_COLOUR, rest),
+        (is_melody, MELODY_COLOUR, "melody"),
+    ):
+        if own.any():
+            axes.hlines(pitch[own], start[own], end[own], colour, linewidth=thickness, label=label)
+    octaves = np.arange(-(-pitch.min() // 12), pitch.max() // 12 + 1)
+    axes.set_yticks(12 * octaves, [f"C{octave - 1}" for octave in octaves])
+
+
+def _draw_lines(axes: Axes, places: np.ndarray, label: str, style: Literal[":", "-"]) -> None:
+    axes.vlines(
+        places, 0, 1, "0.6", style, transform=axes.get_xaxis_transform(), linewidth=0.8, label=label, zorder=0
+    )
+
+
+def _label(axes: Axes, unit_name: str, title: str) -> None:
+    axes.set(xlabel=unit_name, xmargin=0.01)
+    axes.set_title(title, loc="left")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False)
 
 
 def plot_similarity(

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pirhdy_tokenization.beats.header import follows_header
 from pirhdy_tokenization.midi.performance import Notes, Pedals, Performance
-from pirhdy_tokenization.steps.timing import beat_places, follows_grid, to_seconds
+from pirhdy_tokenization.steps.timing import beat_places, to_seconds
 
 from .arrays import Bools, Columns, Floats, Ints
 from .errors import MidiError, NoNotesError
 
 DRUMS = 128  # in the place of a General MIDI program
 SHORTEST_NOTE = 0.005
-DRUM_WEIGHT = 0.25  # in seconds: what a drum counts for when the grid is judged
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +69,7 @@ def list_notes(performance: Performance, source: str) -> NoteList:
     sustain = np.maximum(
         to_seconds(_pedal_ends(notes.track, end, performance.pedals), performance) - onset, duration
     )
-    known = places.beat > 0
-    known &= follows_grid(places.beat[known], np.where(is_drum, DRUM_WEIGHT, np.minimum(duration, 1))[known])
+    known = (places.beat > 0) & follows_header(performance)
     return NoteList(
         onset=onset,
         duration=duration,

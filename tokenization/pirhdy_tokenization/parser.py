@@ -1,4 +1,4 @@
-"""The tokenizer's steps in order: read, metre, key, melody, events, phrases."""
+"""The tokenizer's steps in order: read, beats, metre, key, melody, events, phrases."""
 
 import json
 import os
@@ -11,7 +11,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import symusic
 
-from pirhdy_tokenization.features.groove import count_groove, main_tempo
+from pirhdy_tokenization.beats import header
+from pirhdy_tokenization.features.groove import count_groove
 from pirhdy_tokenization.midi.container import open_container
 from pirhdy_tokenization.midi.performance import Performance, TimeSignature
 from pirhdy_tokenization.midi.read import read_bytes, read_score
@@ -22,14 +23,15 @@ from pirhdy_tokenization.steps.key import Key, find_key, register_shift
 from pirhdy_tokenization.steps.melody import AUTO, HIGHEST, find_melody, melody_line
 from pirhdy_tokenization.steps.metre import Bars, PhraseGrid, is_possible, metre_changes, quantise
 from pirhdy_tokenization.steps.phrases import cut_phrases
+from pirhdy_tokenization.steps.timing import main_tempo
 from pirhdy_tokenization.steps.tracks import Tracks
 
 from .arrays import Floats
-from .errors import MAX_QUARTERS, NoNotesError, PiRhDyError, check_limit
+from .errors import MAX_QUARTERS, NoNotesError, PiRhDyError, check_choice, check_limit
 from .song import Song
 
 MidiInput: TypeAlias = "str | os.PathLike[str] | bytes | bytearray | memoryview | symusic.Score"
-READER_VERSION = 2  # rises when some files are read otherwise, so that indexes read theirs again
+READER_VERSION = 3  # rises when some files are read otherwise, so that indexes read theirs again
 FINDERS_FILE = Path(__file__).with_name("finders.json")
 IMPOSSIBLE_METRE = "an impossible time signature was ignored"
 
@@ -88,8 +90,10 @@ class Parser:
     melody: str | int = AUTO
     transpose: bool = True
     finders: dict[str, Any] = field(default_factory=default_finders, repr=False)
+    grid: str = header.AUTO
 
     def __post_init__(self) -> None:
+        check_choice("grid", self.grid, header.GRIDS)
         if isinstance(self.melody, bool) or not isinstance(self.melody, str | int | np.integer):
             raise PiRhDyError(
                 f"melody must be 'auto', 'highest', a track's index or its name: {self.melody!r}"
@@ -110,6 +114,10 @@ class Parser:
     def parse_source(self, source: Source) -> Song:
         return self.parse(source.content(), source.path)
 
+    def on_grid(self, performance: Performance) -> Performance:
+        """On the beats that `grid` chooses, unless that is settled already."""
+        return performance if performance.grid else header.settle_grid(performance, self.grid)
+
     def lay_out(self, performance: Performance, source: str) -> Layout:
         """For a performance that is `by_part` already."""
         notes, resolution = performance.notes, performance.ticks_per_quarter
@@ -126,7 +134,7 @@ class Parser:
         return Layout(tracks, metre, Bars.of(metre), key, shift, octaves)
 
     def arrange(self, performance: Performance, source: str) -> Song:
-        performance = performance.by_part()
+        performance = self.on_grid(performance).by_part()
         layout = self.lay_out(performance, source)
         tracks, bars, programs = layout.tracks, layout.bars, performance.programs
         melody = find_melody(tracks, bars, performance, self.melody, self._weights["melody"], source)
@@ -147,6 +155,7 @@ class Parser:
             tempo=main_tempo(performance),
             time_signatures=layout.metre,
             groove=count_groove(performance, bars),
+            grid=performance.grid or header.FILE,
             warnings=performance.warnings + (() if sound_metre else (IMPOSSIBLE_METRE,)),
         )
 

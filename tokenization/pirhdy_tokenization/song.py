@@ -90,6 +90,8 @@ class Song:
         time_signatures: The changes of metre, timed in steps.
         groove: Counts of drum hits and of fine timing.
         warnings: What was repaired.
+        grid: Where the beats and bars come from: "file" for its header; "mended" for a header that was nearly
+            right; or "estimate" for the notes themselves.
 
     Example:
         >>> from pirhdy_hf import PiRhDyTokenizer
@@ -109,6 +111,7 @@ class Song:
     time_signatures: tuple[TimeSignature, ...]
     groove: Groove = field(repr=False)
     warnings: tuple[str, ...] = ()
+    grid: str = "file"
 
     def melody(self) -> list[Phrase]:
         """List the melody's phrases.

@@ -6,7 +6,7 @@ from typing import Any
 
 from pirhdy_hf.cli.common import new_app, run
 
-from . import collection, general, maintaining, paper
+from . import collection, general, maintaining, paper, played
 
 app = new_app("Measure PiRhDy checkpoints by the paper's studies, beside baselines. See docs/results.md.")
 
@@ -37,10 +37,13 @@ for command in (
     collection.compare,
     general.transfer,
     general.melody,
+    played.beats,
+    played.melody_notes,
     general.speed,
     general.scaling,
     maintaining.fit_finders,
     maintaining.fit_surprise,
+    maintaining.fit_beats,
     maintaining.training_songs,
 ):
     app.command()(_sparing_inputs(command))

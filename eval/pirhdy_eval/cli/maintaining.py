@@ -1,7 +1,7 @@
 """What makes the shipped weights and the results page."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -46,6 +46,28 @@ def fit_surprise(
     from pirhdy_hf.hub.files import write_bytes
 
     write_bytes(output, save(fit_surprise(list(map(StoredDataset.open, datasets)), steps, seed)))
+    say(f"wrote {output}")
+
+
+def fit_beats(
+    datasets: Annotated[list[str], typer.Argument(help="Folders from `pirhdy build-dataset`, or org/repo.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="An .npz file.")],
+    excerpts: Annotated[int, typer.Option(min=1)] = 24_000,
+    seed: Seed = 0,
+) -> None:
+    """Train the networks by which the tokenizer estimates beats and bars.
+
+    Example: pirhdy-eval fit-beats lakh openscore pop909 -o networks.npz
+    """
+    import numpy as np
+
+    from pirhdy_eval.finders.beats import fit_beats
+    from pirhdy_hf.data.stored import StoredDataset
+    from pirhdy_hf.hub.files import atomic_file
+
+    weights: dict[str, Any] = fit_beats(list(map(StoredDataset.open, datasets)), excerpts, seed)
+    with atomic_file(output) as path, path.open("wb") as file:
+        np.savez(file, **weights)
     say(f"wrote {output}")
 
 

@@ -24,6 +24,7 @@ class TokenizerSettings(Protocol):
     melody: str | int
     transpose: bool
     finders: dict[str, Any]
+    grid: str
 
 
 def build_dataset(
@@ -38,6 +39,7 @@ def build_dataset(
     tokenizer: TokenizerSettings | None = None,
     melody: str | int | None = None,
     transpose: bool | None = None,
+    grid: str | None = None,
     artists: Literal["auto", "folders", "none"] = "auto",
     filters: PairFilters = PAPER_FILTERS,
     shard: tuple[int, int] = (0, 1),
@@ -58,6 +60,7 @@ def build_dataset(
         tokenizer: Read the songs with this `PiRhDyTokenizer`'s settings, to train its model on them.
         melody: "auto", "highest", or a track's index or name. Overrides the tokenizer's.
         transpose: Whether to move songs to C major or A minor. Overrides the tokenizer's.
+        grid: "auto", "file" or "estimate": where beats and bars come from. Overrides the tokenizer's.
         artists: Whether folders are artists, whose songs stay in one split.
         filters: Which phrases make the rows of the pair configs.
         shard: Build part `index`, from 0, of `count`; `merge_datasets` joins the parts.
@@ -83,6 +86,7 @@ def build_dataset(
         melody=base.melody if melody is None else melody,
         transpose=base.transpose if transpose is None else transpose,
         finders=base.finders,
+        grid=grid or base.grid,
         artists=artists,
         filters=filters,
         shard=shard,

@@ -12,6 +12,7 @@ from datasets import ArrowBasedBuilder, BuilderConfig, DatasetInfo, DownloadMana
 from datasets.builder import Key
 
 from pirhdy_hf import __version__
+from pirhdy_hf.data.hub_inputs import hub_folder
 from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.labels.sources import FROM_FOLDERS, open_labels
 from pirhdy_hf.data.labels.table import TableOptions
@@ -46,9 +47,10 @@ class BuildConfig(BuilderConfig):
     filters: PairFilters = field(default_factory=PairFilters)
     shard: tuple[int, int] = (0, 1)
     num_proc: int | None = None
+    grid: str = "auto"
 
     def parser(self) -> Parser:
-        return Parser(self.melody, self.transpose, self.finders)
+        return Parser(self.melody, self.transpose, self.finders, self.grid)
 
     def artist_rule(self) -> str:
         return BELOW_LABEL if self.artists == AUTO and self.labels == FROM_FOLDERS else self.artists
@@ -57,9 +59,8 @@ class BuildConfig(BuilderConfig):
         options = TableOptions(tuple(self.label_columns), self.group_column, self.label_separator)
         labels = open_labels(None if self.labels is None else str(self.labels), self.label_sets, options)
         inputs = [str(given) for given in self.inputs]
-        if missing := [
-            given for given in inputs if not given.startswith(PREFIX) and not Path(given).exists()
-        ]:
+        local = (given for given in inputs if not given.startswith(PREFIX) and not hub_folder(Path(given)))
+        if missing := [given for given in local if not Path(given).exists()]:
             raise PiRhDyError(f"{missing[0]}: no such file or folder")
         sources = iter_inputs([local_input(given, downloads) for given in inputs], exclude)
         index, count = self.shard

@@ -24,7 +24,7 @@ from pirhdy_hf.data.manifest import (
 )
 from pirhdy_hf.data.naming import SPLITS, title_of
 from pirhdy_hf.data.note_rows import NOTE_FIELDS
-from pirhdy_hf.data.rows import PHRASE_TYPE, SONG_FIELDS, iter_rows, phrase_array, phrases_from_row
+from pirhdy_hf.data.rows import GRID_NOTE, PHRASE_TYPE, SONG_FIELDS, iter_rows, phrase_array, phrases_from_row
 from pirhdy_tokenization import PairFilters, PiRhDyError
 from pirhdy_tokenization.arrays import Bools
 from pirhdy_tokenization.features.fingerprint import SIGNATURE_SIZE
@@ -208,7 +208,7 @@ class Corpus:
         )
         for part in self.parts:
             for song in read_part(part, ["path", "key", "warnings"]).to_pylist():
-                cause = "; ".join(song["warnings"])
+                cause = "; ".join(note for note in song["warnings"] if not note.startswith(GRID_NOTE))
                 yield {"path": song["path"], "status": REPAIRED if cause else READ, "cause": cause}
                 if not next(periods):
                     cause = (

@@ -79,7 +79,10 @@ def _check_shards(manifests: list[tuple[Path, Manifest]]) -> None:
     first_shard, first = manifests[0]
     for shard, manifest in manifests:
         for setting in ("tokenizer", "filters", "artists"):
-            if getattr(manifest, setting) != getattr(first, setting):
+            own, other = (
+                one.parser() if setting == "tokenizer" else getattr(one, setting) for one in (manifest, first)
+            )
+            if own != other:
                 raise PiRhDyError(f"{shard}: its {setting} settings differ from those of {first_shard}")
     given, count = sorted(tuple(manifest.shard) for _, manifest in manifests), first.shard[1]
     if set(given) != {(0, 1)} and given != [(index, count) for index in range(count)]:

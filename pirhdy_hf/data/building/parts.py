@@ -42,6 +42,7 @@ _FAILURES = b"failures"
 def parse_row(source: Source, parser: Parser) -> dict[str, Any]:
     performance = read_all_notes(source.content(), source.path)
     notes = list_notes(performance.by_part(), source.path)
+    performance = parser.on_grid(performance)
     song = parser.arrange(performance, source.path) if len(performance.notes) else None
     row = {"path": source.name, "md5": source.md5(), **note_row(mark_melody(notes, performance, song))}
     if song is None:  # a signature of its own keeps each such file in a group of its own

@@ -35,14 +35,15 @@ def load_encoder(
     name: str | os.PathLike[str],
     device: str | None = None,
     melody: str | int | None = None,
+    grid: str | None = None,
     **hub_options: Any,
 ) -> Encoder[Any]:
     second = is_second_encoder(name, **hub_options)
-    if second and melody is not None:
-        raise PiRhDyError(f"{name}: reads all notes alike, and takes no rule for the melody")
+    settings = {key: value for key, value in (("melody", melody), ("grid", grid)) if value is not None}
+    if second and settings:
+        raise PiRhDyError(f"{name}: reads all notes alike, and takes no rule for the {next(iter(settings))}")
     model_class, tokenizer_class = (
         (PiRhDyV2Model, PiRhDyV2Tokenizer) if second else (PiRhDyModel, PiRhDyTokenizer)
     )
-    settings = {} if melody is None else {"melody": melody}
     model = model_class.from_pretrained(name, **hub_options).to(choose_device(device))
     return encoder_for(model, tokenizer_class.from_pretrained(name, **settings, **hub_options))

@@ -47,7 +47,8 @@ class PhraseEncoder(Encoder[PreparedSong]):
         return int(song.song.phrases.rows.size[song.distinct].sum())
 
     def settings(self) -> object:
-        names = ("chords", "melody", "transpose", "view", "finders")
+        names: tuple[str, ...] = ("chords", "melody", "transpose", "view", "finders")
+        names += () if self.tokenizer.grid == "auto" else ("grid",)  # released indexes know no such setting
         return [{name: getattr(self.tokenizer, name) for name in names}, self.model.config.motif_share]
 
     def describe_rows(self, song: PreparedSong, level: str) -> dict[str, Any]:

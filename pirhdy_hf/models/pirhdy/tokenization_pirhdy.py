@@ -34,6 +34,8 @@ class PiRhDyTokenizer(BaseTokenizer):
         transpose: Whether to move songs to C major or A minor, and to a common register.
         view: "onsets" gives a token for each onset; "runs" gives the paper's on, hold, off and rest.
         finders: Weights of the key and melody finders; by default the package's.
+        grid: "auto" estimates beats and bars where the notes do not follow the header, and mends a header
+            that is nearly right; "file" always trusts it, and "estimate" never does.
 
     Raises:
         PiRhDyError: If a setting has an impossible value.
@@ -46,7 +48,7 @@ class PiRhDyTokenizer(BaseTokenizer):
         torch.Size([8, 11])
     """
 
-    _stored = ("chords", "melody", "transpose", "view", "finders")
+    _stored = ("chords", "melody", "transpose", "view", "finders", "grid")
     _remote_classes = REMOTE_CLASSES
     _public_name = "PiRhDyTokenizer"
 
@@ -57,11 +59,12 @@ class PiRhDyTokenizer(BaseTokenizer):
         transpose: bool = True,
         view: str = "onsets",
         finders: dict[str, Any] | None = None,
+        grid: str = "auto",
     ) -> None:
         super().__init__()
         self.chords = count_chords([]) if chords is None else [int(mask) for mask in chords]
         self.melody, self.transpose, self.view = melody, transpose, view
-        self.finders = finders or default_finders()
+        self.finders, self.grid = finders or default_finders(), grid
         input_builder_of(self)  # checks the chords and the view
         self._cached_parser = parser_of(self)
 
@@ -77,12 +80,13 @@ class PiRhDyTokenizer(BaseTokenizer):
             self._cached_parser = current
         return self._cached_parser
 
-    def parse(self, midi: MidiInput, melody: str | int | None = None) -> Song:
+    def parse(self, midi: MidiInput, melody: str | int | None = None, *, grid: str | None = None) -> Song:
         """Read MIDI into note events and phrases. A damaged file is repaired with a `MidiRepairWarning`.
 
         Args:
             midi: A path, the bytes of a file, or a `symusic.Score`.
             melody: Overrides the tokenizer's rule for this song.
+            grid: Overrides the tokenizer's choice of beats for this song.
 
         Returns:
             The song.
@@ -91,7 +95,7 @@ class PiRhDyTokenizer(BaseTokenizer):
             MidiError: If the input cannot be read. It names the file and the cause.
         """
         parser = self._parser if melody is None else replace(self._parser, melody=melody)
-        song = parser.parse(midi)
+        song = (parser if grid is None else replace(parser, grid=grid)).parse(midi)
         name = display_name(midi) if isinstance(midi, str | os.PathLike) else "the MIDI data"
         warn_of_repairs(name, song.warnings)
         return song
@@ -160,14 +164,14 @@ class PiRhDyTokenizer(BaseTokenizer):
             A tokenizer with these settings, whose vocabulary holds the commonest chords.
         """
         counted = count_chords((song.phrases for song in songs), chords)
-        return type(self)(counted, self.melody, self.transpose, self.view, self.finders)
+        return type(self)(counted, self.melody, self.transpose, self.view, self.finders, self.grid)
 
     def __repr__(self) -> str:
         return f"PiRhDyTokenizer(melody={self.melody!r}, transpose={self.transpose}, view={self.view!r})"
 
 
 def parser_of(tokenizer: PiRhDyTokenizer) -> Parser:
-    return Parser(tokenizer.melody, tokenizer.transpose, tokenizer.finders)
+    return Parser(tokenizer.melody, tokenizer.transpose, tokenizer.finders, tokenizer.grid)
 
 
 def input_builder_of(tokenizer: PiRhDyTokenizer) -> InputBuilder:

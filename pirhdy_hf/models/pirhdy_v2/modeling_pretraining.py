@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, normalize
 from transformers.utils import ModelOutput
 
 from pirhdy_hf.models.distributed import gather
+from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.features.note_inputs import IGNORED_LABEL
 from pirhdy_tokenization.steps.key import OCTAVE
 
@@ -42,6 +44,11 @@ class PiRhDyV2PreTrainingOutput(ModelOutput):
     loss: Tensor | None = None
     logits: Tensor | None = None
     losses: Tensor | None = None
+
+
+def period_class(seconds: Floats) -> Floats:
+    """Before rounding: seven classes to an octave, from a beat of 0.2 seconds."""
+    return (np.log2(seconds + 0.001) + 2.3) * 7
 
 
 def split_logits(logits: Tensor) -> dict[str, Tensor]:

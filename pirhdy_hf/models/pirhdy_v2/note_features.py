@@ -9,14 +9,16 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from pirhdy_tokenization.features.note_inputs import CHORD_SECONDS, FIRST_DRUM, FIRST_PITCH
+from pirhdy_tokenization.beats.decoding import PHASES
+from pirhdy_tokenization.features.note_inputs import FIRST_DRUM, FIRST_PITCH
 from pirhdy_tokenization.note_list import DRUMS
 from pirhdy_tokenization.steps.key import OCTAVE
+from pirhdy_tokenization.steps.timing import CHORD_SECONDS
 
 BEFORE, AFTER = 24, 16  # the neighbours of a note, in tokens
 LONGEST_WAIT = 8.0  # in seconds; also stands for "no such neighbour"
 WIDEST_INTERVAL = 18  # wider ones are folded back by octaves
-BEAT_PHASES, BEATS_IN_A_BAR = 12, 6  # later beats count as the sixth
+BEAT_PHASES, BEATS_IN_A_BAR = PHASES, 6  # later beats count as the sixth
 NOTE_FEATURES = 344
 
 

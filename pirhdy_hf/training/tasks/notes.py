@@ -7,7 +7,7 @@ import numpy as np
 
 from pirhdy_hf.data.rows import Row
 from pirhdy_hf.models.pirhdy_v2.layers import PROGRAMS_IN_A_FAMILY
-from pirhdy_hf.models.pirhdy_v2.modeling_pretraining import LARGEST_SHIFT, TARGETS
+from pirhdy_hf.models.pirhdy_v2.modeling_pretraining import LARGEST_SHIFT, TARGETS, period_class
 from pirhdy_hf.models.pirhdy_v2.note_features import BEAT_PHASES
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Arrays, Bools, Ints
@@ -94,7 +94,7 @@ def corrupted(window: NoteWindow, sampling: Sampling, rng: np.random.Generator) 
         "family": (true.program // PROGRAMS_IN_A_FAMILY, merged & ~is_drum),
         "phase": (phases % BEAT_PHASES, timed),
         "beat": (beats, timed),
-        "period": ((np.log2(true.beat_seconds + 0.001) + 2.3) * 7, timed),
+        "period": (period_class(true.beat_seconds), timed),
         "degree": (degrees, ~no_pitch & ~is_drum & (window.key != UNKNOWN)),
         "track": (true.track, has_tracks & merged),
     }

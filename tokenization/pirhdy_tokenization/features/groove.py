@@ -1,9 +1,8 @@
-"""What the note events leave out and song vectors use: drums, tempo, and timing finer than the grid."""
+"""What the note events leave out and song vectors use: drums, and timing finer than the grid."""
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import where
-from pirhdy_tokenization.midi.performance import DEFAULT_MICROSECONDS_PER_QUARTER, Performance
+from pirhdy_tokenization.midi.performance import Performance
 from pirhdy_tokenization.song import Groove
 from pirhdy_tokenization.steps.metre import STEPS_PER_WHOLE, Bars, to_steps
 
@@ -35,17 +34,3 @@ def count_groove(performance: Performance, bars: Bars) -> Groove:
         drum_pattern=np.bincount(cells, minlength=DRUM_GROUPS * SIXTEENTHS_PER_BAR),
         beat_timing=np.bincount(part, minlength=BEAT_PARTS),
     )
-
-
-def main_tempo(performance: Performance) -> float:
-    """Quarter notes a minute: the median over the song's notes."""
-    valid = where(performance.tempo_microseconds > 0)
-    if len(valid) == 1 and performance.tempo_ticks[valid[0]] <= 0:
-        return round(60e6 / int(performance.tempo_microseconds[valid[0]]), 3)
-    valid = valid[np.argsort(performance.tempo_ticks[valid], kind="stable")]
-    quarters = np.append(DEFAULT_MICROSECONDS_PER_QUARTER, performance.tempo_microseconds[valid])
-    at_notes = quarters[
-        np.searchsorted(performance.tempo_ticks[valid], performance.notes.start, side="right")
-    ]
-    middle = len(at_notes) // 2
-    return round(60e6 / int(np.partition(at_notes, middle)[middle]), 3)

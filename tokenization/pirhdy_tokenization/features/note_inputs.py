@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from pirhdy_tokenization.arrays import Arrays, Bools, Floats, Ints
+from pirhdy_tokenization.arrays import Arrays, Ints
 from pirhdy_tokenization.note_list import DRUMS, NoteList
 from pirhdy_tokenization.steps.key import OCTAVE, ROTATIONS
+from pirhdy_tokenization.steps.timing import chord_starts
 
 AnyNotes = TypeVar("AnyNotes", bound=NoteList)
 
-CHORD_SECONDS = 0.03
 # The `input_ids`: padding, a note whose pitch is hidden, such a drum, then the pitches and the drum keys.
 HIDDEN_PITCH, HIDDEN_DRUM, FIRST_PITCH, FIRST_DRUM, NOTE_IDS = 1, 2, 3, 131, 259
 NOTE_INPUTS = {
@@ -29,18 +29,6 @@ NOTE_INPUTS = {
 IGNORED_LABEL = -100  # what torch's losses pass over
 # How well each degree fits a major scale or its relative minor. It only has to pick one shift for all keys.
 _SCALE = np.array([1.5, 0, 1, 0, 1.3, 0.9, 0.1, 1.3, 0.1, 1.2, 0.1, 0.9])
-
-
-def chord_starts(onsets: Floats) -> Bools:
-    """For rising onsets: a chord is a first note and all that start within 30 ms of it."""
-    following = np.searchsorted(onsets, onsets + CHORD_SECONDS, side="right").tolist()
-    starts, note = [], 0
-    while note < len(onsets):
-        starts.append(note)
-        note = following[note]
-    is_start = np.zeros(len(onsets), dtype=bool)
-    is_start[starts] = True
-    return is_start
 
 
 def token_order(notes: NoteList) -> tuple[Ints, Ints]:

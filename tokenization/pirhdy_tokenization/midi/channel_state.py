@@ -70,7 +70,9 @@ class Setting:
 
 def drums_and_tuning(tracks: list[Messages]) -> tuple[Setting, Setting]:
     """For the chunks of one port: whether each channel plays drums, and how it is tuned, over time."""
-    sysex = [(tick, data) for track in tracks for tick, kind, data in track.meta if kind == SYSEX]
+    sysex = [
+        (tick, data) for track in tracks for tick, kind, data in track.meta if kind in (SYSEX, SYSEX_ESCAPE)
+    ]
     xg = any(XG_ON in data for _, data in sysex)
     parts = [
         (tick, GS_PART_CHANNELS[match[1][0] & 15], int(match[2] != b"\0"))

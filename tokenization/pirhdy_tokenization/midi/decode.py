@@ -58,17 +58,19 @@ def write_score(
 
 
 def dump_score(score: symusic.Score) -> bytes:
-    """A MIDI file in which no two pitched tracks share a channel: each fifteen get a port of their own.
-
-    It starts with a checksum in a text event, by which `is_our_output` knows that nobody has changed it.
-    """
+    """A MIDI file in which no two pitched tracks share a channel: each fifteen get a port of their own."""
     container = open_container(bytes(score.dumps_midi()), "<Score>")
     chunks = container.chunks
     if len(score.tracks) > PITCHED_CHANNELS:
         without_notes = len(chunks) - len(score.tracks)
         ports = [max(number - without_notes, 0) // PITCHED_CHANNELS for number in range(len(chunks))]
         chunks = [PORT_EVENT + bytes([port & 127]) + chunk for port, chunk in zip(ports, chunks, strict=True)]
-    return write_container(container.division, [_seal(chunks) + chunks[0], *chunks[1:]])
+    return sealed_file(container.division, chunks)
+
+
+def sealed_file(division: int, chunks: list[bytes]) -> bytes:
+    """It starts with a checksum in a text event, by which `is_our_output` knows that it is unchanged."""
+    return write_container(division, [_seal(chunks) + chunks[0], *chunks[1:]])
 
 
 def is_our_output(data: bytes) -> bool:

@@ -26,7 +26,10 @@ def interpret(performance: Performance, routing: Routing | None, source: str) ->
     keyswitches = find_keyswitches(performance)
     if keyswitches.any():
         warnings.append(f"{int(keyswitches.sum())} note(s) far outside their part were taken for keyswitches")
-    return replace(performance, keyswitches=keyswitches, warnings=(*performance.warnings, *warnings))
+    lanes = [(lane.chunk, lane.channel) for lane in routing.lanes] if routing else []
+    return replace(
+        performance, keyswitches=keyswitches, lanes=lanes, warnings=(*performance.warnings, *warnings)
+    )
 
 
 def _settle_drums(performance: Performance, routing: Routing | None) -> Performance:

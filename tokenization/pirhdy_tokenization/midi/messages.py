@@ -21,7 +21,7 @@ UNPAIRED_LIMIT = 24
 
 @dataclass
 class Messages:
-    """`channel` holds (tick, status, first, second), lyrics too; `meta` (tick, kind or SYSEX, payload)."""
+    """`channel` holds (tick, status, first, second), lyrics too; `meta` (tick, kind or status, data)."""
 
     channel: list[tuple[int, int, int, int]] = field(default_factory=list)
     meta: list[tuple[int, int, bytes]] = field(default_factory=list)
@@ -96,7 +96,7 @@ def _walk(chunk: bytes, ticks_per_quarter: int) -> Messages:
             if status >= SYSTEM:
                 at += 1
                 if status in (META, SYSEX, SYSEX_ESCAPE):
-                    kind = chunk[at] if status == META else SYSEX
+                    kind = chunk[at] if status == META else status
                     if kind == END_OF_TRACK and (not doubt or len(chunk) - at < 8):
                         found.end = tick
                         return found

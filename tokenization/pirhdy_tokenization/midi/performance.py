@@ -1,6 +1,6 @@
 """What a MIDI file plays, in its own ticks: the result of reading, whichever reader did it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -48,7 +48,8 @@ class Performance:
 
     `released` says of each pitched note whether the file ends it. A drum that it does not has a negative end.
     `keyswitches` says of each whether it is one, and `parts` gives for each track the one that stands for
-    its part. `interpret` fills in these three.
+    its part. `lanes` has each track's chunk and channel, if it came from a file. `interpret` fills in these
+    four. `grid` says where the ticks' beats come from, once that is settled.
     """
 
     notes: Notes
@@ -64,6 +65,25 @@ class Performance:
     released: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
     keyswitches: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool))
     parts: list[int] = field(default_factory=list)
+    lanes: list[tuple[int, int]] = field(default_factory=list)
+    grid: str | None = None
+
+    def with_ticks(self, convert: Callable[[Ints], Ints]) -> Self:
+        """Notes, pedals and tempo changes at other ticks. Time signatures stay where they are."""
+
+        def moved(notes: Notes) -> Notes:
+            return replace(
+                notes, start=convert(notes.start), end=np.where(notes.end < 0, notes.end, convert(notes.end))
+            )
+
+        pedals = replace(self.pedals, down=convert(self.pedals.down), up=convert(self.pedals.up))
+        tempo_ticks = convert(self.tempo_ticks.astype(np.int64)) * (self.tempo_ticks > 0)
+        return replace(
+            self, notes=moved(self.notes), drums=moved(self.drums), pedals=pedals, tempo_ticks=tempo_ticks
+        )
+
+    def last_onset(self) -> int:
+        return int(max(notes.start.max(initial=0) for notes in (self.notes, self.drums)))
 
     def by_part(self) -> Self:
         """Without keyswitches, and with all pitched notes of a part in the track that stands for it."""

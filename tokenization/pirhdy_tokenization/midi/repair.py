@@ -25,7 +25,8 @@ _LEAST_BYTES = {midi.TEMPO: 3, midi.TIME_SIGNATURE: 2}
 Meta = list[tuple[int, int, bytes]]
 
 
-def read_leniently(container: Container, source: str) -> Performance:
+def timed_chunks(container: Container) -> tuple[list[midi.Messages], int]:
+    """The messages of each chunk on one time line, and its ticks to a quarter note."""
     smpte = bool(container.division & SMPTE_FLAG)
     resolution = SMPTE_TICKS_PER_QUARTER if smpte else container.division
     chunks = [midi.read_messages(chunk, resolution) for chunk in container.chunks]
@@ -33,7 +34,11 @@ def read_leniently(container: Container, source: str) -> Performance:
         _play_in_turn(chunks)
     if smpte:
         _turn_into_beats(chunks, container.division)
+    return chunks, resolution
 
+
+def read_leniently(container: Container, source: str) -> Performance:
+    chunks, resolution = timed_chunks(container)
     ports = ports_of(container.chunks)
     values: list[int] = []  # four for each note
     sizes: list[int] = []

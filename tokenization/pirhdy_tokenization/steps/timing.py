@@ -1,16 +1,15 @@
-"""Ticks to seconds and to beats, without rounding, and whether the notes follow the file's beats at all."""
+"""Ticks to seconds and to beats, without rounding."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import Columns, Floats, Ints
+from pirhdy_tokenization.arrays import Bools, Columns, Floats, Ints, starts_of_runs, where
 from pirhdy_tokenization.midi.performance import DEFAULT_MICROSECONDS_PER_QUARTER, Performance
 
 from .metre import COMMON_TIME, is_possible
 
-# Onsets cluster at some of these parts of a beat, and favour the beat itself, if the grid is true.
-SUBDIVISIONS, MIN_CLUSTERING, MIN_ON_BEAT = np.array([1, 2, 3, 4, 6]), 0.3, 0.1
+CHORD_SECONDS = 0.03
 
 
 def to_seconds(ticks: Ints | Floats, performance: Performance) -> Floats:
@@ -36,7 +35,7 @@ class BeatPlaces(Columns):
     beat_ticks: Floats
 
 
-def beat_places(ticks: Ints, performance: Performance) -> BeatPlaces:
+def beat_places(ticks: Ints | Floats, performance: Performance) -> BeatPlaces:
     """In 6/8, 9/8 and 12/8, the beat is the dotted quarter note."""
     signatures = sorted(
         filter(is_possible, performance.time_signatures), key=lambda signature: signature.time
@@ -54,11 +53,39 @@ def beat_places(ticks: Ints, performance: Performance) -> BeatPlaces:
     )
 
 
-def follows_grid(beats: Floats, weights: Floats) -> bool:
-    """Whether notes at these places were written or played to the file's beats, and not freely."""
-    if not len(beats):
-        return False
-    phases = 2 * np.pi * (beats % 1).astype(np.float32)
-    clustering = np.cos(SUBDIVISIONS[:, None].astype(np.float32) * phases) @ weights / weights.sum()
-    on_beat = max(clustering[0], clustering[:2].mean())
-    return bool(clustering.max() > MIN_CLUSTERING and on_beat > MIN_ON_BEAT)
+def chord_starts(onsets: Floats) -> Bools:
+    """For rising onsets: a chord is a first note and all that start within 30 ms of it."""
+    following = np.searchsorted(onsets, onsets + CHORD_SECONDS, side="right").tolist()
+    starts, note = [], 0
+    while note < len(onsets):
+        starts.append(note)
+        note = following[note]
+    is_start = np.zeros(len(onsets), dtype=bool)
+    is_start[starts] = True
+    return is_start
+
+
+def main_tempo(performance: Performance) -> float:
+    """Quarter notes a minute: the median over the pitched notes, or if there are none over the drums."""
+    valid = where(performance.tempo_microseconds > 0)
+    if len(valid) == 1 and performance.tempo_ticks[valid[0]] <= 0:
+        return round(60e6 / int(performance.tempo_microseconds[valid[0]]), 3)
+    valid = valid[np.argsort(performance.tempo_ticks[valid], kind="stable")]
+    quarters = np.append(DEFAULT_MICROSECONDS_PER_QUARTER, performance.tempo_microseconds[valid])
+    at_notes = quarters[
+        np.searchsorted(
+            performance.tempo_ticks[valid], (performance.notes or performance.drums).start, side="right"
+        )
+    ]
+    middle = len(at_notes) // 2
+    return round(60e6 / int(np.partition(at_notes, middle)[middle]), 3)
+
+
+def header_beats(performance: Performance) -> tuple[Floats, Ints]:
+    """The file's own beats in seconds, to a little after its last onset, and their places in their bars."""
+    step = performance.ticks_per_quarter / 16  # the shortest beat of any possible metre
+    ticks = np.arange(performance.last_onset() / step + 256) * step
+    places = beat_places(ticks, performance)
+    number = np.maximum(places.beat - 1, 0).round(6).astype(np.int64)
+    is_beat = starts_of_runs(places.bar) | starts_of_runs(number)
+    return to_seconds(ticks[is_beat], performance), number[is_beat]

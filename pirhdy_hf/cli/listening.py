@@ -1,0 +1,68 @@
+"""`pirhdy beats` and `pirhdy melody`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pirhdy_hf
+from pirhdy_hf.hub.loading import SECOND_ENCODER
+
+from .common import AsJson, Device, Grid, Inputs, Model, NumProc, Tally, print_json, print_rows, say
+
+
+def beats(
+    inputs: Inputs,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .mid file; for several inputs, a folder.")
+    ] = None,
+    grid: Grid = None,
+    model: Model = SECOND_ENCODER,
+    device: Device = None,
+    num_proc: NumProc = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the beats and bars of played or transcribed music. With --json, list them in seconds.
+
+    The output sounds the same as the input, and has a tempo map that puts it on the bar lines of a DAW.
+
+    \b
+    Examples:
+      pirhdy beats take.mid -o on-the-grid.mid
+      pirhdy beats recordings/ --json
+    """
+    rows = []
+    with Tally() as tally:
+        for found in pirhdy_hf.find_beats_in_files(
+            inputs, output, grid=grid or "auto", model=model, device=device, num_proc=num_proc, on_file=tally
+        ):
+            if as_json:
+                print_json(asdict(found))
+            else:
+                rows.append(asdict(found) | {"beats": len(found.beats), "downbeats": len(found.downbeats)})
+    if rows:
+        print_rows(rows)
+    tally.exit_if_incomplete()
+
+
+def melody(
+    file: Annotated[Path, typer.Argument(help="A MIDI file.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="A .mid file.")],
+    model: Model = SECOND_ENCODER,
+    device: Device = None,
+    as_json: AsJson = False,
+) -> None:
+    """Move the melody to a track of its own, note by note. It works on a piano file with one track too.
+
+    \b
+    Example:
+      pirhdy melody piano.mid -o two-tracks.mid
+    """
+    from pirhdy_tokenization.sources.files import display_name
+
+    found = pirhdy_hf.find_melody(file, output, model=model, device=device)
+    notes = int(found.is_melody.sum())
+    say(f"wrote {display_name(output)}: {notes:,} of {len(found.notes):,} notes are the melody")
+    if as_json:
+        print_json({"output": display_name(output), "notes": len(found.notes), "melody_notes": notes})

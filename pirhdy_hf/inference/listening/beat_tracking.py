@@ -1,0 +1,57 @@
+"""Beats and bars from the heads of "pirhdy-v2", together with the tokenizer's small networks."""
+
+import numpy as np
+from scipy.special import softmax
+
+from pirhdy_hf.models.pirhdy_v2.modeling_pretraining import period_class
+from pirhdy_tokenization import NoteList
+from pirhdy_tokenization.arrays import Floats, Ints
+from pirhdy_tokenization.beats import estimator
+from pirhdy_tokenization.beats.decoding import BeatTrack, Tempi, fit_to_onsets, number_beats, track_beats
+from pirhdy_tokenization.beats.onsets import Onsets
+from pirhdy_tokenization.note_list import DRUMS
+
+# Chosen on validation songs. The tempo may go from 0.6 to 1.65 times the main one.
+FRAMES_A_BEAT, PERIODS, FREEDOM, STIFFNESS = 24, np.arange(15, 41), 0.06, 3.0
+PERIOD_WEIGHT, MAIN_PERIOD_PULL = 0.3, 1.0
+MODEL_SHARE, MODEL_PERIOD_WEIGHT, MODEL_BAR_WEIGHT = 0.6, 2.0, 1.0
+METRES, ODD_BAR_COST = (2, 3, 4), 20.0
+
+
+def track(notes: NoteList, heard: dict[str, Floats]) -> BeatTrack:
+    """`heard` has the log chances of each note's "phase", "period" and "beat"."""
+    onsets = Onsets.of(notes.onset, notes.duration, notes.pitch, notes.velocity, notes.program == DRUMS)
+    chord = np.searchsorted((onsets.time[1:] + onsets.time[:-1]) / 2, notes.onset)
+    phase, period, beat = (_means(heard[name], chord, len(onsets)) for name in ("phase", "period", "beat"))
+
+    def of_periods(seconds: Floats) -> Floats:
+        classes = np.arange(period.shape[1])
+        nearness = np.maximum(1 - abs(period_class(seconds).clip(0, classes[-1]) - classes[:, None]), 0)
+        return period @ nearness
+
+    scores = estimator.period_scores(onsets) + MODEL_PERIOD_WEIGHT * of_periods(estimator.PERIODS).mean(
+        axis=0
+    )
+    main = float(estimator.PERIODS[scores.argmax()])
+    phases = softmax(
+        MODEL_SHARE * phase + (1 - MODEL_SHARE) * np.log(estimator.phase_chances(onsets, main) + 1e-4), axis=1
+    )
+    tempi = Tempi(main / FRAMES_A_BEAT, PERIODS, FREEDOM, STIFFNESS)
+    by_period = (
+        PERIOD_WEIGHT * of_periods(PERIODS * tempi.frame)
+        - MAIN_PERIOD_PULL * np.log2(PERIODS / FRAMES_A_BEAT) ** 2
+    )
+    times = fit_to_onsets(track_beats(onsets.time, phases, tempi, by_period), onsets.time, phases)
+
+    beat_of_onset = (times.searchsorted(onsets.time + main / 12) - 1).clip(0)
+    chances = MODEL_BAR_WEIGHT * _means(beat, beat_of_onset, len(times))[:, : max(METRES)]
+    return BeatTrack(
+        times, number_beats(chances + estimator.bar_log_chances(onsets, times), METRES, ODD_BAR_COST)
+    )
+
+
+def _means(values: Floats, groups: Ints, count: int) -> Floats:
+    """Zeros for a group without rows."""
+    sums = np.zeros((count, values.shape[1]))
+    np.add.at(sums, groups, values)
+    return sums / np.maximum(np.bincount(groups, minlength=count), 1)[:, None]

@@ -1,0 +1,114 @@
+"""`find_melody`: which notes of a file are its melody, and the file with those on a track of their own."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pirhdy_hf.data.inputs import check_not_an_input
+from pirhdy_hf.data.played_files import PlayedFile
+from pirhdy_hf.hub.files import check_midi_output, write_bytes
+from pirhdy_hf.hub.loading import SECOND_ENCODER
+from pirhdy_hf.models.tokenization import warn_of_repairs
+from pirhdy_tokenization import NoNotesError, NoteList
+from pirhdy_tokenization.arrays import Bools, Floats, starts_of_runs
+from pirhdy_tokenization.midi.editing import EditableFile
+from pirhdy_tokenization.midi.separating import separate
+from pirhdy_tokenization.note_list import DRUMS, in_file_order
+from pirhdy_tokenization.parser import MidiInput, name_of
+from pirhdy_tokenization.sources.files import PathLike
+from pirhdy_tokenization.steps.melody import is_melody_name
+from pirhdy_tokenization.steps.timing import chord_starts
+
+from .listener import load_listener
+
+TRACK_NAME = "Melody"
+THRESHOLD = 0.5
+MIN_SHARE = 0.5  # of the likeliest track's mean chance, for a track to hold any of the melody
+
+
+@dataclass(frozen=True, eq=False)
+class MelodyNotes:
+    """A file's notes, and which of them are the melody.
+
+    Attributes:
+        notes: All notes, drums too, in the order of `symusic.Score.tracks` and of each track's notes.
+        is_melody: For each note. Of notes that start together, at most one is.
+        chance: For each note, the model's probability that it is melody.
+
+    Example:
+        >>> from pirhdy_hf import find_melody
+        >>> found = find_melody("songs/waltz.mid")
+        >>> found.notes.pitch[found.is_melody][:3].tolist()
+        [76, 74, 72]
+    """
+
+    notes: NoteList
+    is_melody: Bools
+    chance: Floats
+
+
+def find_melody(
+    midi: MidiInput, output: PathLike | None = None, *, model: str = SECOND_ENCODER, device: str | None = None
+) -> MelodyNotes:
+    """Find the melody note by note, in a one-track piano file or any other.
+
+    If some of several tracks have a melody's name, such as "Vocal", only their notes count.
+
+    Args:
+        midi: A path, bytes or a `symusic.Score`.
+        output: A .mid file that gets everything of the input, with the melody's notes moved to a last track
+            named "Melody". That has the instrument and the controllers of the track that most came from.
+        model: A pretrained second encoder: a shipped name, a folder or "org/repo".
+        device: Such as "cpu" or "cuda:1". By default CUDA if there is one.
+
+    Returns:
+        The notes, and which of them are the melody.
+
+    Raises:
+        MidiError: If the input cannot be read.
+        NoNotesError: If it has only drums.
+        PiRhDyError: If the output is the input, or no .mid file.
+    """
+    if output is not None:
+        check_midi_output(Path(output), midi)
+        check_not_an_input(output, [midi])
+    file = PlayedFile.of(midi, name_of(midi))
+    warn_of_repairs(file.name, file.warnings)
+    notes = file.notes
+    may_be = (notes.program != DRUMS) & notes.heard
+    if not may_be.any():
+        raise NoNotesError(file.name, "the file has only drums")
+    chance = np.exp(load_listener(model, device).log_chances(notes, with_beats=True)["melody"][:, 1]) * may_be
+    is_named = np.array(list(map(is_melody_name, file.performance.names)))[notes.track] & may_be
+    is_melody = choose_melody(notes, chance, may_be, is_named)
+    if output is not None:
+        edited = EditableFile.of(file.data, file.name)
+        separate(edited, in_file_order(file.performance)[0], file.performance.lanes, is_melody, TRACK_NAME)
+        write_bytes(Path(output), edited.to_bytes())
+    return MelodyNotes(notes[notes.listed], is_melody[notes.listed], chance[notes.listed])
+
+
+def choose_melody(notes: NoteList, chance: Floats, may_be: Bools, is_named: Bools) -> Bools:
+    """At least one note. Where tracks double each other, the likelier track has the melody."""
+    by_track = np.bincount(notes.track, chance) / np.maximum(np.bincount(notes.track), 1)
+    likelihood = by_track[notes.track]
+    if is_named.any() and not is_named[may_be].all():
+        may_be, chance = is_named, (1 + chance) / 2  # a name vouches for every top note of its track
+    elif _is_one_line(notes.onset[may_be], (notes.onset + notes.duration)[may_be]):
+        return may_be
+    else:
+        may_be = may_be & (likelihood >= MIN_SHARE * likelihood[may_be].max())
+    chosen = np.flatnonzero(may_be & (chance >= min(THRESHOLD, chance[may_be].max())))
+    chosen = chosen[notes.onset[chosen].argsort(kind="stable")]
+    chord = chord_starts(notes.onset[chosen]).cumsum()
+    is_melody = np.zeros(len(notes), dtype=bool)
+    is_melody[chosen[np.lexsort([-(chance + likelihood)[chosen], chord])[starts_of_runs(chord)]]] = True
+    return is_melody
+
+
+def _is_one_line(onsets: Floats, ends: Floats) -> bool:
+    """Whether no note is still held when the next but one starts, and none start together."""
+    order = onsets.argsort()
+    onsets, ends = onsets[order], ends[order]
+    return bool(chord_starts(onsets).all() and (ends[:-2] <= onsets[2:]).all())

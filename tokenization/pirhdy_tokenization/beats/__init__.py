@@ -1,0 +1,1 @@
+"""Beats and bars from the notes, for files whose header does not give them."""

@@ -1,0 +1,151 @@
+"""From what a network believes about each onset to one sequence of beats, and from beats to bars.
+
+The tokenizer's small networks and the heads of "pirhdy-v2" both end here.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pirhdy_tokenization.arrays import Columns, Floats, Ints, spans
+
+PHASES = 12  # the parts of a beat that the networks tell apart
+SUBDIVISIONS = np.array([0, 3, 4, 6, 8, 9, 12])  # those on which notes are written
+MAX_SECONDS = 2 * 3600
+DOUBT = 0.1  # the share of onsets that may lie anywhere
+EARLY_SECONDS = 0.06  # a note so much before a beat is on it
+LONGEST_BAR = 8
+ONSETS_AT_ONCE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class BeatTrack(Columns):
+    """At least two beats: `time` rises, in seconds, and `number` is each one's place in its bar, from 0."""
+
+    time: Floats
+    number: Ints
+
+
+@dataclass(frozen=True)
+class Tempi:
+    """A beat lasts one of `periods` frames of `frame` seconds. From beat to beat, a change of tempo by the
+    share `freedom` costs about `stiffness`, and larger ones only a little more."""
+
+    frame: float
+    periods: Ints
+    freedom: float
+    stiffness: float
+
+
+def track_beats(times: Floats, phases: Floats, tempi: Tempi, by_period: Floats | None = None) -> Floats:
+    """The beats from just before the first onset to just after the last, by dynamic programming.
+
+    `phases` [onsets, PHASES] are the chances of each onset's place within its beat. `by_period` [onsets,
+    periods] is added for the length of that beat.
+    """
+    periods, longest = tempi.periods, int(tempi.periods.max())
+    frames = np.rint((times - times[0]) / tempi.frame).astype(np.int64) + longest
+    evidence = _evidence(frames, phases, periods, by_period)
+    changes = np.log(periods[:, None] / periods) / tempi.freedom
+    costs = (tempi.stiffness * np.log1p(changes**2)).astype(np.float32)
+    # best[frame, period]: the best beats up to one at this frame, which ends a beat of this period.
+    best = np.full((len(evidence) + 2 * longest, len(periods)), -np.inf, dtype=np.float32)
+    best[: longest + 1] = 0
+    step = int(periods.min())
+    targets = (np.arange(step)[:, None] + periods) * len(periods) + np.arange(len(periods))
+    flat, targets, by_earlier = best.ravel(), targets.ravel(), np.tile(costs, step)
+    for start in range(0, len(evidence) - step, step):
+        reached = np.maximum.reduce(best[start : start + step].T.repeat(len(periods), axis=1) - by_earlier)
+        flat[start * len(periods) :][targets] = reached + evidence[start : start + step].ravel()
+    ends = best[frames[-1] + 1 : frames[-1] + longest + 1]
+    beyond, period = divmod(int(ends.argmax()), len(periods))
+    beats, lengths = [int(frames[-1]) + 1 + beyond], periods.tolist()
+    while beats[-1] > longest:
+        beats.append(beats[-1] - lengths[period])
+        period = int((best[beats[-1]] - costs[period]).argmax())
+    return times[0] + (np.array(beats[::-1]) - longest) * tempi.frame
+
+
+def _evidence(frames: Ints, phases: Floats, periods: Ints, by_period: Floats | None) -> Floats:
+    """[frames, periods]: how well the onsets fit a beat that starts at this frame and has this period."""
+    period, within = np.arange(len(periods)).repeat(periods), spans(0 * periods, periods)
+    apart = (within / periods[period] - np.arange(PHASES)[:, None] / PHASES + 0.5) % 1 - 0.5
+    spread = np.hypot(0.35 / PHASES, 0.6 / periods[period])
+    density = (np.exp(-((apart / spread) ** 2) / 2) / (spread * np.sqrt(2 * np.pi))).astype(np.float32)
+    evidence = np.zeros((frames[-1] + 2 * periods.max(), len(periods)), dtype=np.float32)
+    for first in range(0, len(frames), ONSETS_AT_ONCE):
+        own = slice(first, first + ONSETS_AT_ONCE)
+        fits = np.log(phases[own].astype(np.float32) @ density + np.float32(DOUBT))
+        if by_period is not None:
+            fits += by_period[own][:, period]
+        cells = frames[own, None] * len(periods) + (period - within * len(periods))
+        sums = np.bincount(cells.ravel(), fits.ravel())
+        evidence.ravel()[: len(sums)] += sums
+    return evidence
+
+
+def fit_to_onsets(beats: Floats, times: Floats, phases: Floats) -> Floats:
+    """Moves the beats from their frames onto the notes, by a straight line through the onsets near each.
+
+    Under a steady tempo that is exact, so that sequenced notes return to their grid.
+    """
+    numbers = np.arange(len(beats))
+    for reach, tolerance in ((1.2, 0.05), (0.8, 0.02)):
+        place = np.interp(times, beats, numbers)
+        beat = np.minimum(place.astype(np.int64), len(beats) - 2)
+        errors = (place - beat)[:, None] - SUBDIVISIONS / PHASES
+        chances = (phases[:, SUBDIVISIONS % PHASES] + 0.02) * np.exp(
+            -((errors / (tolerance + 0.02)) ** 2) / 2
+        )
+        chosen = chances.argmax(axis=1)
+        weight = chances.max(axis=1) + 1e-9
+        # The beats as they stand count a little too, for stretches without notes.
+        x, y = np.append(beat + SUBDIVISIONS[chosen] / PHASES, numbers), np.append(times, beats)
+        moved = _local_lines(x, y, np.append(weight, np.full(len(beats), 0.01)), reach, len(beats))
+        limit = np.minimum(*(np.pad(np.diff(beats), ends, mode="edge") for ends in ((0, 1), (1, 0)))) / 5
+        beats = moved.clip(beats - limit, beats + limit)
+    # Only the beats in which notes start, and the one after them.
+    first, last = beats.searchsorted(times[[0, -1]] + EARLY_SECONDS) - 1
+    first = min(max(first, 0), len(beats) - 2)
+    return beats[first : max(last, first) + 2]
+
+
+def _local_lines(x: Floats, y: Floats, weight: Floats, reach: float, count: int) -> Floats:
+    """The values at 0, 1, ... of straight lines through the points, weighted by their nearness."""
+    at = (np.rint(x).astype(np.int64)[:, None] + np.arange(-2, 3)).ravel()
+    apart = x.repeat(5) - at
+    weight = weight.repeat(5) * np.exp(-((apart / reach) ** 2) * 2)
+    terms = (weight, weight * apart, weight * apart**2, weight * y.repeat(5), weight * apart * y.repeat(5))
+    total, xs, squares, ys, products = (np.bincount(at + 2, term)[2 : count + 2] for term in terms)
+    return (ys * squares - xs * products) / (total * squares - xs**2)
+
+
+def number_beats(log_chances: Floats, metres: tuple[int, ...], odd_bar_cost: float) -> Ints:
+    """Each beat's place in its bar, from `log_chances` [beats, places]. Most bars have one of `metres`."""
+    count = len(log_chances)
+    padded = np.zeros((count + 2 * LONGEST_BAR, LONGEST_BAR))  # the first and last bar may be incomplete
+    padded[LONGEST_BAR:-LONGEST_BAR] = log_chances[
+        :, np.minimum(np.arange(LONGEST_BAR), log_chances.shape[1] - 1)
+    ]
+    places = np.arange(LONGEST_BAR)
+    bars = padded[np.arange(count + LONGEST_BAR)[:, None] + places, places].cumsum(axis=1)
+    _, starts = max(_best_bars(bars, metre, odd_bar_cost) for metre in metres)
+    beats = np.arange(count) + LONGEST_BAR
+    return beats - np.array(starts)[np.searchsorted(starts, beats, side="right") - 1]
+
+
+def _best_bars(bars: Floats, metre: int, odd_bar_cost: float) -> tuple[float, list[int]]:
+    """The score and the bars' first beats. `bars[start, length - 1]` is the score of one bar."""
+    scores = (bars - odd_bar_cost * (np.arange(1, LONGEST_BAR + 1) != metre))[:, : metre + 2].tolist()
+    best, earlier = [-np.inf] * (len(bars) + LONGEST_BAR), [0] * (len(bars) + LONGEST_BAR)
+    first = LONGEST_BAR - metre + 1
+    best[first : LONGEST_BAR + 1] = [0.0] * metre
+    for start in range(first, len(bars)):
+        for end, score in enumerate(scores[start], start + 1):
+            if end > LONGEST_BAR and best[start] + score > best[end]:
+                best[end], earlier[end] = best[start] + score, start
+    end = max(range(len(bars), len(best)), key=best.__getitem__)
+    starts = [earlier[end]]
+    while starts[-1] > LONGEST_BAR:
+        starts.append(earlier[starts[-1]])
+    return best[end], starts[::-1]

@@ -1,0 +1,224 @@
+"""Whether the notes follow the file's beats and bars, and what to do if they nearly do or do not.
+
+Counts that cost next to nothing clear most files. Only a file that fails them is shown to the networks, and
+only a clear verdict of theirs changes it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pirhdy_tokenization.arrays import Floats
+from pirhdy_tokenization.midi.performance import Performance, TimeSignature
+from pirhdy_tokenization.steps.metre import metre_changes
+from pirhdy_tokenization.steps.timing import main_tempo, to_seconds
+
+from .decoding import MAX_SECONDS, PHASES, number_beats
+from .estimator import METRES, ODD_BAR_COST, bar_log_chances, estimate_beats, main_period, phase_chances
+from .onsets import Onsets
+from .retiming import in_other_values, on_beats, signatures_of
+
+AUTO, FILE, ESTIMATE, MENDED = "auto", "file", "estimate", "mended"
+GRIDS = (AUTO, FILE, ESTIMATE)
+MIN_NOTES, MAX_BEATS = 32, 20_000  # with fewer notes or more beats, the header is taken at its word
+
+PARTS = 96  # of a quarter note, in which onsets are counted
+SUBDIVISIONS = np.array([1, 2, 3, 4, 6])
+MIN_CLUSTERING, MIN_OFFSET = 0.3, 0.05  # the offset is in quarter notes; a smaller one is rounded away
+DEFAULT_TEMPO = 120
+# Beats, in the header's quarter notes, at which the notes would still cluster on its subdivisions.
+RIVALS = np.array(
+    [2 / 3, 3 / 4, 5 / 6, 7 / 6, 5 / 4, 4 / 3, 3 / 2, 5 / 3, 7 / 4, 7 / 8, 9 / 8, 6 / 5, 4 / 5, 8 / 5]
+)
+RIVAL_LEAD, SAMPLED_NOTES = 0.03, 400
+# A place is in doubt if its notes weigh less than this share of the heaviest place's.
+BEAT_DOUBT, DOWNBEAT_DOUBT = 0.8, 0.6
+# By how many nats for each onset or beat the networks must prefer another place.
+BEAT_MARGIN, PICKUP_MARGIN, DOWNBEAT_MARGIN = 2.0, 2.0, 3.5
+# Tempos at which a piece without eighths, or one with many sixteenths, may be written in other values.
+FAST, MAX_OFF_BEAT, SLOW, MIN_SIXTEENTHS = 175, 0.03, 52, 0.2
+
+_PLACES = np.arange(PARTS) / PARTS
+_WAVES = np.exp(2j * np.pi * _PLACES[:, None] * SUBDIVISIONS)
+_OFFSETS = np.arange(-60, 61) / 480
+_SHIFTED = np.exp(-2j * np.pi * SUBDIVISIONS[:, None] * _OFFSETS)
+
+
+def settle_grid(performance: Performance, rule: str) -> Performance:
+    """The performance on the beats that `rule` chooses, with its `grid` saying which those are."""
+    if rule == FILE or not len(performance.notes):
+        return replace(performance, grid=FILE)
+    header = Header(performance)
+    if (rule == ESTIMATE or header.is_false()) and header.seconds < MAX_SECONDS:
+        return replace(on_beats(performance, estimate_beats(header.onsets)), grid=ESTIMATE)
+    mended = header.mended()
+    return replace(mended, grid=FILE if mended is performance else MENDED)
+
+
+def follows_header(performance: Performance) -> bool:
+    """Whether the file's beats and bars are right as they stand."""
+    header = Header(performance)
+    return header.clusters() and not header.is_false() and header.mended() is performance
+
+
+@dataclass(frozen=True)
+class Header:
+    """A file's beats and bars, held against its notes, of which it has at least one."""
+
+    performance: Performance
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.concatenate([self.performance.notes.start, self.performance.drums.start])
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Of the onsets, at each of the `PARTS` of a quarter note."""
+        parts = (self._starts * (PARTS / self.performance.ticks_per_quarter) + 0.5).astype(np.int64)
+        return np.bincount(parts - parts // PARTS * PARTS, minlength=PARTS) / len(parts)
+
+    @cached_property
+    def _clustering(self) -> np.ndarray:
+        """For each subdivision, a complex number: how closely onsets keep to it, and how late they are."""
+        return self._shares @ _WAVES
+
+    @cached_property
+    def _metres(self) -> tuple[TimeSignature, ...]:
+        return metre_changes(self.performance.time_signatures, self.performance.ticks_per_quarter)
+
+    @cached_property
+    def onsets(self) -> Onsets:
+        return Onsets.of_performance(self.performance)
+
+    @cached_property
+    def seconds(self) -> float:
+        return float(to_seconds(self._starts.max(keepdims=True), self.performance)[0])
+
+    def clusters(self) -> bool:
+        """Whether onsets keep to some subdivision of the quarter note, whatever their offset."""
+        return bool(abs(self._clustering).max() >= MIN_CLUSTERING)
+
+    def is_default(self) -> bool:
+        """Whether it says 120 in 4/4, as recorders and transcribers do that know nothing."""
+        tempos = self.performance.tempo_microseconds
+        return bool((abs(tempos * (DEFAULT_TEMPO / 60e6) - 1) < 1e-4).all()) and self._only_metre() == (4, 4)
+
+    def is_false(self) -> bool:
+        """Whether the beats are none of the music's. At 96 under 120, notes cluster and still are off."""
+        if len(self._starts) < MIN_NOTES:
+            return False
+        if not self.clusters():
+            return True
+        if not self.is_default() or self.seconds > MAX_SECONDS:
+            return False
+        some = self._starts[:: len(self._starts) // SAMPLED_NOTES + 1] / self.performance.ticks_per_quarter
+        on_beat = abs(np.exp(2j * np.pi * some / RIVALS[:, None]).mean(axis=1))
+        if on_beat.max() <= abs(self._clustering[0]) + RIVAL_LEAD:
+            return False
+        octaves = self._octaves_too_fast()
+        return abs(octaves - round(octaves)) > 0.1
+
+    def _octaves_too_fast(self) -> float:
+        return float(np.log2(main_period(self.onsets) * main_tempo(self.performance) / 60))
+
+    def _only_metre(self) -> tuple[int, int] | None:
+        return (self._metres[0].numerator, self._metres[0].denominator) if len(self._metres) == 1 else None
+
+    def mended(self) -> Performance:
+        """The performance itself, if nothing is to mend."""
+        performance, metre = self.performance, self._only_metre()
+        if (
+            not len(performance.notes)
+            or not self.clusters()
+            or self._starts.max() > MAX_BEATS * performance.ticks_per_quarter
+        ):
+            return performance
+        has_enough = len(self._starts) >= MIN_NOTES
+        late = self._fine_offset() if has_enough else 0.0
+        if metre == (1, 4):
+            return self._with_bars(late + self._sixteenths_late(late, 1) if has_enough else 0.0)
+        if has_enough and metre is not None and metre[1] == 4:
+            late += self._sixteenths_late(late, metre[0])
+            late += self._beats_late(late, metre[0])
+            if not late and (doubled := self._should_double()) is not None:
+                return in_other_values(performance, doubled)
+        return self._moved(late) if late else performance
+
+    def _fine_offset(self) -> float:
+        """In quarter notes, up to a 1/32 note either way."""
+        strong = self._clustering * abs(self._clustering) ** 2  # the subdivision that the piece uses decides
+        offset = float(_OFFSETS[(strong @ _SHIFTED).real.argmax()])
+        return offset if abs(offset) >= MIN_OFFSET else 0.0
+
+    @cached_property
+    def _weights(self) -> Floats:
+        notes = self.performance.notes
+        return np.minimum((notes.end - notes.start) / self.performance.ticks_per_quarter, 4) + 0.25
+
+    def _weight_by_sixteenth(self, late: float, beats: int) -> np.ndarray:
+        """[beats, 4]: how much sound starts at each place of the bar."""
+        scale, size = 4 / self.performance.ticks_per_quarter, 4 * beats
+        places = (self.performance.notes.start * scale + (size + 0.5 - 4 * late)).astype(np.int64)
+        return np.bincount(places - places // size * size, self._weights, size).reshape(beats, 4)
+
+    def beat_times(self, late: float) -> Floats:
+        """Of the file's beats, moved by `late` quarter notes."""
+        resolution = self.performance.ticks_per_quarter
+        ticks = (np.arange(self._starts.max() // resolution + 3) + late) * resolution
+        seconds = to_seconds(ticks.clip(0), self.performance)
+        return seconds + ticks.clip(max=0) / resolution * (seconds[2] - seconds[1])
+
+    def _sixteenths_late(self, late: float, beats: int) -> float:
+        """By what part of a beat the music's beats come after the file's."""
+        weights = self._weight_by_sixteenth(late, beats).sum(axis=0)
+        if (weights[0] >= BEAT_DOUBT * weights.max() and not late) or self.seconds > MAX_SECONDS:
+            return 0.0
+        times, onsets = self.beat_times(late), self.onsets
+        places = np.rint(np.interp(onsets.time, times, np.arange(len(times))) * PHASES).astype(np.int64)
+        chances = np.log(phase_chances(onsets, 60 / main_tempo(self.performance)) + 0.01)
+        return _clear_winner(chances, places, PHASES, 0.0 if late else BEAT_MARGIN) / PHASES
+
+    def _beats_late(self, late: float, beats: int) -> int:
+        """By how many beats the music's bars start after the file's, as after a pickup at the very start."""
+        weights = self._weight_by_sixteenth(late, beats)[:, 0]
+        if beats not in METRES or (weights[0] >= DOWNBEAT_DOUBT * weights.max() and not late):
+            return 0
+        chances = bar_log_chances(self.onsets, self.beat_times(late))
+        starts_at_once = self._starts.min() < self.performance.ticks_per_quarter
+        margin = 0.5 if late else PICKUP_MARGIN if starts_at_once else DOWNBEAT_MARGIN
+        return _clear_winner(chances, np.arange(len(chances)), beats, margin)
+
+    def _should_double(self) -> bool | None:
+        """True to double the note values, False to halve them, and None to leave them."""
+        off_beat = self._shares[abs(_PLACES - 0.5) < 0.35].sum()
+        sixteenths = self._shares[abs(abs(_PLACES - 0.5) - 0.25) < 0.06].sum()
+        if off_beat < MAX_OFF_BEAT and main_tempo(self.performance) > FAST and self.seconds < MAX_SECONDS:
+            return False if self._octaves_too_fast() > 0.9 else None
+        if sixteenths > MIN_SIXTEENTHS and main_tempo(self.performance) < SLOW and self.seconds < MAX_SECONDS:
+            return True if abs(self._octaves_too_fast() + 1) < 0.1 else None
+        return None
+
+    def _moved(self, late: float) -> Performance:
+        """So many quarter notes earlier; or a bar later than that, if notes would start before the file."""
+        resolution, first = self.performance.ticks_per_quarter, self._metres[0]
+        shift = -round(late * resolution)
+        if self._starts.min() + shift < -resolution / 16:
+            shift += 4 * resolution * first.numerator // first.denominator
+        return self.performance.with_ticks(lambda ticks: np.maximum(ticks + shift, 0))
+
+    def _with_bars(self, late: float) -> Performance:
+        """For a metre of one beat, which says nothing about bars."""
+        moved = self._moved(late) if late else self.performance
+        header, resolution = Header(moved), moved.ticks_per_quarter
+        numbers = number_beats(bar_log_chances(header.onsets, header.beat_times(0)), METRES, ODD_BAR_COST)
+        padded = moved.with_ticks(lambda ticks: ticks + int(numbers[0]) * resolution)
+        signatures = signatures_of(np.append(np.arange(numbers[0]), numbers), resolution)
+        return replace(padded, time_signatures=signatures)
+
+
+def _clear_winner(log_chances: Floats, places: np.ndarray, count: int, margin: float) -> int:
+    """The shift of `places`, of `count` possible ones, that beats no shift by the margin; or else 0."""
+    rows = np.arange(len(places))
+    scores = np.array([log_chances[rows, (places - shift) % count].mean() for shift in range(count)])
+    return int(scores.argmax()) if scores.max() - scores[0] > margin else 0

@@ -1,0 +1,119 @@
+"""Change a MIDI file message by message, so that all else stays: controllers, lyrics, names."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pirhdy_tokenization.arrays import Ints
+
+from .container import END_OF_TRACK, open_container, write_container
+from .messages import (
+    DRUM_CHANNEL,
+    MAX_DELTA,
+    META,
+    NOTE_ON,
+    PRESSURE,
+    PROGRAM,
+    SYSEX,
+    SYSEX_ESCAPE,
+    TEMPO,
+    TIME_SIGNATURE,
+    Messages,
+)
+from .performance import TimeSignature
+from .repair import timed_chunks
+from .routing import ports_of
+
+PORT, MAX_TEMPO_MICROSECONDS = 0x21, 2**24 - 1
+
+
+@dataclass
+class EditableFile:
+    """A file's chunks as messages. It is written as type 1, and a damaged one as it was repaired."""
+
+    chunks: list[Messages]
+    ticks_per_quarter: int
+    ports: list[int]
+
+    @classmethod
+    def of(cls, data: bytes, source: str) -> Self:
+        container = open_container(data, source)
+        chunks, resolution = timed_chunks(container)
+        for chunk in chunks:  # the reader notes lyrics among the channel messages too
+            chunk.channel = [message for message in chunk.channel if message[1] != META]
+        return cls(chunks, resolution, ports_of(container.chunks))
+
+    def retime(
+        self,
+        convert: Callable[[Ints], Ints],
+        ticks_per_quarter: int,
+        tempos: Iterable[tuple[int, int]],
+        signatures: Iterable[TimeSignature],
+    ) -> None:
+        """Moves every message, and replaces the tempo changes, given in microseconds, and the metres."""
+
+        def moved(messages: list) -> list:
+            ticks = convert(np.array([message[0] for message in messages], dtype=np.int64)).tolist()
+            return [(tick, *message[1:]) for tick, message in zip(ticks, messages, strict=True)]
+
+        for chunk in self.chunks:
+            chunk.channel, chunk.end = moved(chunk.channel), int(convert(np.array([chunk.end]))[0])
+            chunk.meta = moved([event for event in chunk.meta if event[1] not in (TEMPO, TIME_SIGNATURE)])
+        self.ticks_per_quarter = ticks_per_quarter
+        self.chunks[0].meta += [
+            (tick, TEMPO, min(length, MAX_TEMPO_MICROSECONDS).to_bytes(3)) for tick, length in tempos
+        ]
+        self.chunks[0].meta += [
+            (one.time, TIME_SIGNATURE, bytes([one.numerator, one.denominator.bit_length() - 1, 24, 8]))
+            for one in signatures
+        ]
+
+    def free_channel(self, port: int) -> int | None:
+        """One for pitched notes to which nothing is sent on this port."""
+        own = (chunk for chunk, its_port in zip(self.chunks, self.ports, strict=True) if its_port == port)
+        used = {message[1] & 15 for chunk in own for message in chunk.channel} | {DRUM_CHANNEL}
+        return min(set(range(16)) - used, default=None)
+
+    def add_chunk(self, chunk: Messages, port: int) -> None:
+        if any(self.ports) or port:
+            chunk.meta.append((0, PORT, bytes([port])))
+        self.chunks.append(chunk)
+        self.ports.append(port)
+
+    def written_chunks(self) -> list[bytes]:
+        return list(map(_written, self.chunks))
+
+    def to_bytes(self) -> bytes:
+        return write_container(self.ticks_per_quarter, self.written_chunks())
+
+
+def is_onset(status: int, velocity: int) -> bool:
+    return status & 0xF0 == NOTE_ON and velocity > 0
+
+
+def _written(chunk: Messages) -> bytes:
+    """At one tick, meta and system-exclusive messages come first, since they set a synthesiser up."""
+    timed = [
+        (tick, bytes([kind] if kind in (SYSEX, SYSEX_ESCAPE) else [META, kind]) + _quantity(len(data)) + data)
+        for tick, kind, data in chunk.meta
+    ]
+    timed += [
+        (tick, bytes([status, first] if PROGRAM <= status < PRESSURE + 16 else [status, first, second]))
+        for tick, status, first, second in chunk.channel
+    ]
+    timed.sort(key=lambda message: message[0])
+    timed.append((max(chunk.end, timed[-1][0] if timed else 0), END_OF_TRACK))
+    parts, now = [], 0
+    for tick, message in timed:
+        parts += [_quantity(min(max(tick - now, 0), MAX_DELTA)), message]
+        now = max(tick, now)
+    return b"".join(parts)
+
+
+def _quantity(value: int) -> bytes:
+    groups = [value & 127]
+    while value := value >> 7:
+        groups.append(value & 127 | 128)
+    return bytes(reversed(groups))
