@@ -1,7 +1,7 @@
 # The paper's own setting for completion, on top of paper-pretrain.yaml: a joint encoder of both phrases,
 # the binary pair objective with one random negative, and the paper's filters.
 task: completion
-dataset: data/lakh
+dataset: data/lakh-highest
 output_dir: runs/paper-completion
 init_from: runs/paper-pretrain
 model:

@@ -1,6 +1,6 @@
 # The paper's PiRhDy-WT: its five features, its four states, width 256, two GRU layers, uniform negatives.
 task: pretrain
-dataset: data/lakh
+dataset: data/lakh-highest
 output_dir: runs/paper-pretrain
 view: runs
 model:
@@ -15,6 +15,7 @@ sampling:
 optimizer: adamw
 learning_rate: 1.0e-3
 batch_size: 32
-max_steps: 250
-eval_steps: 250
-eval_songs: 128
+max_steps: 10000  # over an hour on one core
+warmup_ratio: 0.01
+eval_steps: 500
+eval_songs: 512

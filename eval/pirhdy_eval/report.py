@@ -4,6 +4,7 @@ import platform
 import shlex
 import sys
 from dataclasses import asdict, dataclass, field
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +50,26 @@ class Report:
         if output:
             write_json(output, asdict(self), indent=1)
         if plot:
-            self._draw(plot)
+            self.draw(plot)
 
-    def _draw(self, path: Path) -> None:
+    def draw(self, path: Path) -> None:
+        """A bar for each row; or, if the figures are for shares of the data, a curve."""
+        (self._draw_curves if self.plotted.endswith("%") else self._draw_bars)(path)
+
+    def _draw_curves(self, path: Path) -> None:
+        from pirhdy_hf.plots.figures import figure
+
+        with figure(path, (8, 5)) as drawing:
+            axes = drawing.subplots()
+            for row, marker in zip(self.rows, cycle("osD^v")):
+                points = {
+                    float(name[:-1]): value for name, value in row.items() if name.endswith("%") and value
+                }
+                axes.plot(list(points), list(points.values()), marker=marker, label=row["model"])
+            axes.set(xlabel="share of the data and of the steps, in %", ylabel="loss", yscale="log")
+            drawing.legend(loc="outside right upper", frameon=False)
+
+    def _draw_bars(self, path: Path) -> None:
         from pirhdy_hf.plots.figures import ACCOMPANIMENT_COLOUR, figure
 
         rows = [row for row in self.rows if isinstance(row.get(self.plotted), float)]

@@ -222,3 +222,17 @@ def test_the_notes_of_every_file_are_stored_with_their_melody(pirhdy, tmp_path):
     tune = notes[notes.melody == 1]
     found = list(zip(tune.onset * 2, tune.duration * 2, tune.pitch, tune.velocity, strict=True))
     assert found == midi.parts(1, shift=3)[0]
+
+
+def test_the_stored_melody_marks_fit_the_notes_beside_keyswitches_and_a_split_part(tmp_path):
+    tune, chords, bass = midi.parts(1)
+    switches = [(8 * bar, 0.1, 12 + bar % 2) for bar in range(8)]
+    lead = [*midi.messages(tune + switches, 0, 73, b"Melody"), (16 * midi.QUARTER, b"\xc0\x28")]
+    chunks = [midi.chunk(midi.messages(chords + bass, 1)), midi.chunk(lead)]
+    (tmp_path / "song.mid").write_bytes(midi.smf(*chunks))
+    folder = build_dataset(tmp_path / "song.mid", tmp_path / "data", num_proc=1).folder
+    [row] = next(iter(load_dataset(str(folder), "notes").values()))
+    marked = [
+        pitch for pitch, is_melody in zip(row["note_pitch"], row["note_melody"], strict=True) if is_melody
+    ]
+    assert marked == [pitch for _, _, pitch, _ in tune]

@@ -8,6 +8,7 @@ import pytest
 import midi
 import tiny
 from pirhdy_eval.tasks import ablation, genre_classifiers
+from pirhdy_eval.tasks.genre import artist_groups
 from pirhdy_hf import PiRhDyTokenizer
 from pirhdy_hf.data.naming import artist_key, split_of
 from pirhdy_hf.training.recipe_files import read_recipe
@@ -24,7 +25,7 @@ def figures(outcome, name, measure, **where):
 
 
 @pytest.mark.parametrize(
-    ("task", "shipped", "baselines"), [("completion", "pirhdy-gm", 4), ("accompaniment", "pirhdy-gh", 2)]
+    ("task", "shipped", "baselines"), [("completion", "pirhdy-gm", 5), ("accompaniment", "pirhdy-gh", 3)]
 )
 def test_ranking_with_baselines_and_a_borrowed_encoder(
     pirhdy_eval, dataset, small, tmp_path, task, shipped, baselines
@@ -43,13 +44,19 @@ def test_ranking_with_baselines_and_a_borrowed_encoder(
         "-o",
         tmp_path / "r.json",
     )
-    scores = figures(outcome, "model", "MAP", form="50 candidates")
+    scores = figures(outcome, "model", "MAP", form="50 candidates", query="as sequenced")
     assert len(scores) == 4 + baselines
     assert "small, frozen, new head" in scores
     assert scores[shipped] > scores["chance"]
+    typed = figures(outcome, "query", "MAP", form="50 candidates", model=shipped)
+    assert typed["typed"] < typed["as sequenced"]
+    assert "typed and notated" in typed
     assert json.loads((tmp_path / "r.json").read_text()) == outcome.rows[0]
     assert (tmp_path / "p.svg").exists()
-    assert figures(pirhdy_eval(*command), "model", "MAP", form="50 candidates").items() <= scores.items()
+    assert (
+        figures(pirhdy_eval(*command), "model", "MAP", form="50 candidates", query="as sequenced").items()
+        <= scores.items()
+    )
 
 
 def test_search_takes_checkpoints_and_anybody_s_vectors(pirhdy_eval, dataset, songs, tmp_path):
@@ -65,36 +72,52 @@ def test_search_takes_checkpoints_and_anybody_s_vectors(pirhdy_eval, dataset, so
         tmp_path / "constant.npz",
         "--split",
         "train",
+        "--trained-on",
+        dataset,
         "--json",
     )
-    scores = figures(outcome, "embedder", "MRR")
+    counts = figures(outcome, "queries", "count")
+    assert counts["all songs"] == counts["those that trained"] + counts["those that did not"] == 30
+    scores = figures(outcome, "embedder", "MRR", queries="all songs")
+    assert scores["untrained sketch"] == 1
     assert scores["pirhdy-song"] == 1
     assert scores["constant"] == pytest.approx(1 / 44)
-    assert (
-        figures(pirhdy_eval("dedupe", "-d", dataset, "--split", "train", "--json"), "threshold", "recall")[
-            "0.5"
-        ]
-        == 1
-    )
+    outcome = pirhdy_eval("dedupe", "-d", dataset, "--split", "train", "--json")
+    for measure in ("precision", "recall"):
+        assert figures(outcome, "method", measure)["cosine and alignment"] == 1
 
 
-def test_genre_beats_the_majority_in_both_kinds_of_fold(pirhdy_eval, dataset, small, monkeypatch):
+def test_genre_beats_the_majority_in_both_kinds_of_fold(pirhdy_eval, dataset, monkeypatch):
     def shortened(recipe, settings):
         return read_recipe(recipe, settings | {"max_steps": 20, "batch_size": 16})
 
     monkeypatch.setattr(genre_classifiers, "read_recipe", shortened)
-    outcome = pirhdy_eval("genre", "-d", dataset, "-m", small, "--baseline-steps", 1, "--json")
+    outcome = pirhdy_eval(
+        "genre", "-d", dataset, "-m", "pirhdy-song", "--baseline-steps", 1, "--patterns", "--json"
+    )
     for folds in ("file", "artist"):
         scores = figures(outcome, "model", "macro AUC", folds=folds)
         assert scores["majority"] == 0.5
         assert scores["logistic regression"] > 0.6
-        assert "tonnetz CNN" in scores
+        assert scores["pirhdy-song"] > 0.6
+        assert {"tonnetz CNN", "SIA", "P2"} < scores.keys()
 
 
-def test_the_paper_s_tables_and_the_pretraining_study(pirhdy_eval, dataset, monkeypatch):
+def test_folds_by_artist_keep_a_song_under_two_artists_together():
+    rows = [
+        {"artist": artist, "group": group} for artist, group in [("A", 1), ("The A", 2), ("B", 2), ("C", 3)]
+    ]
+    first, second, cover, other = artist_groups(rows)
+    assert first == second == cover != other
+
+
+def test_the_paper_s_tables_and_the_pretraining_study(pirhdy_eval, dataset, monkeypatch, tmp_path):
     monkeypatch.setattr(ablation, "TABLE_3_SHARES", (1.0,))
     monkeypatch.setattr(ablation, "TABLE_4_SHARES", (0.01, 0.6, 1.0))
-    outcome = pirhdy_eval("ablation", "-d", dataset, "--steps", 2, "--width", 4, "--json")
+    outcome = pirhdy_eval(
+        "ablation", "-d", dataset, "--steps", 2, "--width", 4, "--json", "--plot", tmp_path / "a.png"
+    )
+    assert (tmp_path / "a.png").exists()
     assert list(figures(outcome, "model", "100%")) == list(ablation.VARIANTS)
     assert sum("Observation" in note for note in outcome.rows[0]["notes"]) == 5
     outcome = pirhdy_eval(

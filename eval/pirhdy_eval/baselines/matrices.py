@@ -16,7 +16,7 @@ _TONNETZ = 4 * np.arange(OCTAVE)[:, None] + 7 * np.arange(OCTAVE) - 18
 
 
 def piano_rolls(phrases: Phrases) -> Tensor:
-    """[phrases, 2, 64, 84]: what sounds and what is struck, by sixteenth and pitch; no velocities."""
+    """[phrases, 2, 64, 84]: what sounds, and how hard it is struck, by sixteenth and pitch."""
     event, pitch_class = np.nonzero(PITCH_CLASSES[phrases.events.chroma])
     events, row = phrases.events[event], phrases.row_of_events()[event]
     pitch = np.clip((events.octave.astype(int) + 1) * OCTAVE + pitch_class - LOWEST_PITCH, 0, PITCHES - 1)
@@ -25,13 +25,13 @@ def piano_rolls(phrases: Phrases) -> Tensor:
     rolls = np.zeros((len(phrases), 2, COLUMNS, PITCHES), dtype=np.float32)
     rolls[np.repeat(row, end - start), 0, spans(start, end - start), np.repeat(pitch, end - start)] = 1
     struck = (events.struck >> pitch_class & 1) > 0
-    rolls[row[struck], 1, start[struck], pitch[struck]] = 1
+    rolls[row[struck], 1, start[struck], pitch[struck]] = events.velocity[struck] / 64
     return torch.from_numpy(rolls)
 
 
 def tonnetz(phrases: Phrases) -> Tensor:
-    """[phrases, 16, 12, 12]: for each beat, which nodes of the lattice sound."""
-    by_beat = piano_rolls(phrases)[:, 0].unflatten(1, (BEATS, -1)).amax(2)
+    """[phrases, 32, 12, 12]: for each beat, which nodes sound, and how hard each is struck."""
+    by_beat = piano_rolls(phrases).unflatten(2, (BEATS, -1)).amax(3).flatten(1, 2)
     return by_beat[..., _TONNETZ.clip(0, PITCHES - 1)] * torch.from_numpy(
         (_TONNETZ >= 0) & (_TONNETZ < PITCHES)
     )
@@ -47,7 +47,7 @@ class MatrixEncoder(nn.Module):
                 24 * 7 * 9,
             )
         else:
-            layers, flat = [nn.Conv2d(BEATS, 32, 3), nn.Conv2d(32, 32, 3)], 32 * 8 * 8
+            layers, flat = [nn.Conv2d(2 * BEATS, 32, 3), nn.Conv2d(32, 32, 3)], 32 * 8 * 8
         stack = [part for layer in layers for part in (layer, nn.ReLU())]
         self.network = nn.Sequential(*stack, nn.Flatten(), nn.Linear(flat, SIZE), nn.LayerNorm(SIZE))
 

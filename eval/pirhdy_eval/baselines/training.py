@@ -1,87 +1,194 @@
-"""Train a baseline's phrase encoder with the pairs, loss, optimizer and schedule that PiRhDy gets."""
+"""Train the baselines, and a PiRhDy model beside them, on the same pairs, with one loss and one budget."""
 
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 import torch
+from safetensors.torch import load_model, save_model
 from torch import Tensor, nn
 from tqdm.auto import tqdm
 
-from pirhdy_hf import PiRhDyTokenizer
+from pirhdy_hf import PiRhDyConfig, PiRhDyTokenizer
+from pirhdy_hf.data.naming import stable_hash
 from pirhdy_hf.data.rows import phrases_from_row
 from pirhdy_hf.data.stored import StoredDataset
+from pirhdy_hf.hub.files import atomic_file
+from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
+from pirhdy_hf.inference.allocator import keep_freed_memory
 from pirhdy_hf.models.modeling import as_tensors
 from pirhdy_hf.models.pirhdy.layers.encoders import feed_forward
+from pirhdy_hf.models.pirhdy.modeling_pirhdy import encode_phrases
+from pirhdy_hf.models.pirhdy.modeling_ranking import scorer_of
 from pirhdy_hf.models.pirhdy.scoring.losses import PairSide, contrastive, possible_negatives
+from pirhdy_hf.models.pirhdy.scoring.scorers import CANDIDATE, QUERY
+from pirhdy_hf.models.pirhdy.tokenization_pirhdy import input_builder_of
 from pirhdy_hf.training.loop import learning_rate_factor
 from pirhdy_hf.training.optimizer import MuonAdamW, set_learning_rate
 from pirhdy_hf.training.recipe import Recipe
+from pirhdy_hf.training.setups.phrases import MODELS
 from pirhdy_hf.training.song_order import SongOrder
 from pirhdy_hf.training.tasks.choice import TASKS
 from pirhdy_hf.training.tasks.ranking import join_pairs
 from pirhdy_hf.training.tasks.sampling import Sampling
+from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.steps.phrases import Phrases
 
 from .matrices import SIZE, MatrixEncoder
 from .melody2vec import Melody2VecEncoder, motif_dictionary, note_words
 
-BATCH_SONGS, QUERIES, LEARNING_RATE, BLOCK = 48, 2, 2e-3, 512
+SAMPLING = Sampling(queries=3, augment=0.3, other_leads=0.25, typed=0.5)
+BATCH_SONGS, LEARNING_RATE, SAME_SONG_WEIGHT, BLOCK = 64, 3e-3, 0.5, 512
+PIRHDY = "PiRhDy, trained like the baselines"
+
+
+@dataclass(frozen=True)
+class Budget:
+    """For each model: steps, or minutes of processor time. Trained weights are kept in `folder`, if any."""
+
+    steps: int = 0
+    minutes: float = 0
+    folder: Path | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.steps or self.minutes)
+
+    def shares(self) -> Iterator[float]:
+        """For each step, how much of the budget is spent."""
+        began, step = time.process_time(), 0
+        while True:
+            by_time = (time.process_time() - began) / 60 / self.minutes if self.minutes else 0
+            if (done := max((step + 0.5) / self.steps if self.steps else 0, by_time)) >= 1:
+                return
+            yield done
+            step += 1
 
 
 class Baseline(nn.Module):
+    """A phrase encoder under one small network for queries and one for candidates."""
+
+    songs_seen: Tensor
+
     def __init__(self, encoder: nn.Module) -> None:
         super().__init__()
         self.encoder = encoder
-        self.roles = nn.ModuleList(feed_forward(SIZE, 2 * SIZE, SIZE) for _ in range(2))
+        self.roles = nn.ModuleList(feed_forward(SIZE, 2 * SIZE, SIZE) for _ in (QUERY, CANDIDATE))
+        self.register_buffer("songs_seen", torch.tensor(0))
+
+    def forward(self, phrases: Phrases, queries: Tensor, candidates: Tensor) -> tuple[Tensor, Tensor]:
+        """The vectors of these rows in their roles."""
+        vectors = self.encoder(phrases)
+        return self.roles[QUERY](vectors[queries]), self.roles[CANDIDATE](vectors[candidates])
 
     @torch.no_grad()
-    def vectors(self, phrases: Phrases) -> Tensor:
-        blocks = np.array_split(np.arange(len(phrases)), len(phrases) // BLOCK + 1)
-        return torch.cat([self.encoder(phrases.take(block)) for block in blocks])
+    def role_vectors(self, phrases: Phrases) -> tuple[Floats, Floats]:
+        """Of every phrase, as a query and as a candidate."""
+        found = [self(block, *[torch.arange(len(block))] * 2) for block in _blocks(phrases)]
+        queries, candidates = (torch.cat(role).numpy() for role in zip(*found, strict=True))
+        return queries, candidates
+
+    @torch.no_grad()
+    def vectors(self, phrases: Phrases) -> Floats:
+        return torch.cat([self.encoder(block) for block in _blocks(phrases)]).numpy()
 
 
-def _encoders(songs: SongOrder, seed: int) -> Iterator[tuple[str, nn.Module]]:
+def _blocks(phrases: Phrases) -> Iterator[Phrases]:
+    return map(phrases.take, np.array_split(np.arange(len(phrases)), len(phrases) // BLOCK + 1))
+
+
+class _PiRhDyEncoder(nn.Module):
+    """The default encoder from random weights, with the dot product as its only stage."""
+
+    def __init__(self, task: str) -> None:
+        super().__init__()
+        tokenizer = PiRhDyTokenizer.from_pretrained(DEFAULT_CHECKPOINT)  # for its chord vocabulary
+        self.builder = input_builder_of(tokenizer)
+        self.ranker = MODELS[task](PiRhDyConfig(chroma_vocab_size=tokenizer.vocab_size, scorer="dot"))
+
+    def inputs(self, phrases: Phrases) -> dict[str, Tensor]:
+        return as_tensors(self.builder.of_phrases(phrases))
+
+    def forward(self, phrases: Phrases) -> Tensor:
+        return encode_phrases(self.ranker.pirhdy, self.inputs(phrases)).pooled
+
+
+class _PiRhDy(Baseline):
+    encoder: _PiRhDyEncoder
+
+    def forward(self, phrases: Phrases, queries: Tensor, candidates: Tensor) -> tuple[Tensor, Tensor]:
+        ranker = self.encoder.ranker
+        encoded, scorer = encode_phrases(ranker.pirhdy, self.encoder.inputs(phrases)), scorer_of(ranker)
+        return scorer.embed(encoded.take(queries), QUERY), scorer.embed(encoded.take(candidates), CANDIDATE)
+
+
+def _untrained(songs: SongOrder, seed: int) -> Iterator[tuple[str, Baseline]]:
     for kind in ("pianoroll", "tonnetz"):
-        yield f"{kind} CNN", MatrixEncoder(kind)
+        yield f"{kind} CNN", Baseline(MatrixEncoder(kind))
     if songs.recipe.task == "completion":  # melody2vec has no vectors for chords
         words = [note_words(song.take(song.rows.is_melody)) for song in map(phrases_from_row, songs.once())]
         dictionary = motif_dictionary(words)
         for name, backward in (("forward", False), ("backward", True)):
-            yield f"melody2vec {name}", Melody2VecEncoder(words, dictionary, backward, seed)
+            yield f"melody2vec {name}", Baseline(Melody2VecEncoder(words, dictionary, backward, seed))
+    yield PIRHDY, _PiRhDy(_PiRhDyEncoder(songs.recipe.task))
 
 
-def train_baselines(dataset: StoredDataset, task: str, steps: int, seed: int) -> dict[str, Baseline]:
+def train_baselines(dataset: StoredDataset, task: str, budget: Budget, seed: int) -> dict[str, Baseline]:
     recipe = Recipe.of({"task": task, "dataset": dataset.name, "output_dir": "", "seed": seed})
-    pairs = TASKS[task](PiRhDyTokenizer(), Sampling(queries=QUERIES))
+    pairs = TASKS[task](PiRhDyTokenizer(), SAMPLING)
     order = SongOrder.open(dataset, recipe).serving(pairs)
     torch.manual_seed(seed)
+    keep_freed_memory()
     trained = {}
-    for name, encoder in _encoders(order, seed):
-        model = trained[name] = Baseline(encoder)
-        optimizer = MuonAdamW(model, recipe.weight_decay, muon=True)
-        songs, rng = order.endless(), np.random.default_rng(seed)
-        for step in tqdm(range(steps), desc=name, disable=None):
-            phrases, arrays = join_pairs(
-                [pairs.draw(fetch(rng), rng) for fetch in islice(songs, BATCH_SONGS)]
-            )
-            batch = as_tensors(arrays)
-            vectors, sides = model.encoder(phrases), []
-            for role, rows in zip(model.roles, batch["pairs"].T, strict=True):
-                rows, of_pair = rows.unique(return_inverse=True)
-                sides.append(
-                    PairSide(
-                        role(vectors[rows]), batch["song_ids"][rows], batch["content_ids"][rows], of_pair
-                    )
+    for name, model in _untrained(order, seed):
+        identity = stable_hash(
+            repr((name, task, budget.steps, budget.minutes, seed, dataset.manifest.files, SAMPLING))
+        )
+        kept = None if budget.folder is None else budget.folder / f"{task}-{identity:016x}.safetensors"
+        if kept is not None and kept.exists():
+            load_model(model, kept)
+        else:
+            optimizer = MuonAdamW(model, recipe.weight_decay, muon=True)
+            songs, rng = order.endless(), np.random.default_rng(seed)
+            for done in tqdm(budget.shares(), desc=name, disable=None):
+                phrases, arrays = join_pairs(
+                    [pairs.draw(fetch(rng), rng) for fetch in islice(songs, BATCH_SONGS)]
                 )
-            queries, candidates = sides
-            negatives = possible_negatives(queries, candidates, batch["labels"])
-            set_learning_rate(
-                optimizer, LEARNING_RATE * learning_rate_factor((step + 0.5) / steps, recipe.warmup_ratio)
-            )
-            optimizer.zero_grad()
-            contrastive(
-                queries.vectors @ candidates.vectors.T, queries.of_pair, candidates.of_pair, negatives
-            ).backward()
-            optimizer.step()
+                set_learning_rate(optimizer, LEARNING_RATE * learning_rate_factor(done, recipe.warmup_ratio))
+                optimizer.zero_grad()
+                _loss(model, phrases, as_tensors(arrays)).backward()
+                nn.utils.clip_grad_norm_(model.parameters(), recipe.max_grad_norm)
+                optimizer.step()
+                model.songs_seen += BATCH_SONGS
+            if kept is not None:
+                with atomic_file(kept) as path:
+                    save_model(model, str(path))
+        trained[name] = model.eval()
     return trained
+
+
+def _loss(model: Baseline, phrases: Phrases, batch: dict[str, Tensor]) -> Tensor:
+    """One term against other songs' phrases and one against the own song's, as for the shipped rankers."""
+    rows, of_pair = zip(*(column.unique(return_inverse=True) for column in batch["pairs"].T), strict=True)
+    queries, candidates = (
+        PairSide(vectors, batch["song_ids"][own], batch["content_ids"][own], places)
+        for vectors, own, places in zip(model(phrases, *rows), rows, of_pair, strict=True)
+    )
+    scores, possible = (
+        queries.vectors @ candidates.vectors.T,
+        possible_negatives(queries, candidates, batch["labels"]),
+    )
+    own_song = queries.songs[:, None] == candidates.songs
+    others, own = (
+        contrastive(scores, queries.of_pair, candidates.of_pair, possible & mask)
+        for mask in (~own_song, own_song)
+    )
+    return others + SAME_SONG_WEIGHT * own
+
+
+def describe(baselines: dict[str, Baseline], budget: Budget) -> str:
+    spent = f"{budget.minutes:g} minutes of processor time" if budget.minutes else f"{budget.steps:,} steps"
+    seen = "; ".join(f"{name}, {int(model.songs_seen):,}" for name, model in baselines.items())
+    return f"Each baseline trained for {spent}. Songs drawn: {seen}."

@@ -30,6 +30,7 @@ for command in (
     paper.completion,
     paper.accompaniment,
     paper.genre,
+    paper.genre_checkpoints,
     paper.ablation,
     collection.search,
     collection.dedupe,

@@ -16,6 +16,9 @@ def search(
     models: Models = None,
     vectors: Vectors = None,
     split: Split = "test",
+    trained_on: Annotated[
+        str | None, typer.Option(help="The model's data set. Then all songs are queries too, marked by it.")
+    ] = None,
     device: Device = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -30,12 +33,17 @@ def search(
     from pirhdy_hf.data.stored import StoredDataset
 
     corpus = search.Corpus.of(StoredDataset.open(dataset))
-    embedders = {"chance": search.chance(seed), "pitch-class bigrams": search.bigrams}
+    embedders = {
+        "chance": search.chance(seed),
+        "pitch-class bigrams": search.bigrams,
+        "untrained sketch": search.untrained_sketch,
+    }
     embedders |= {path.stem: search.of_file(path) for path in vectors or []}
     for name in models or ([] if vectors else [DEFAULT_CHECKPOINT]):
         embedders[Path(name).name] = search.of_checkpoint(name, device)
     found = {name: embed(corpus) for name, embed in embedders.items()}
-    search.evaluate(corpus, found, split, seed).deliver(as_json, output, plot)
+    training = None if trained_on is None else StoredDataset.open(trained_on)
+    search.evaluate(corpus, found, split, training, seed).deliver(as_json, output, plot)
 
 
 def dedupe(

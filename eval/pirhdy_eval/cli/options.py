@@ -20,6 +20,12 @@ Seed = Annotated[int, typer.Option(min=0)]
 BaselineSteps = Annotated[
     int, typer.Option(min=0, help="Also train the CNNs and melody2vec, for this many steps.")
 ]
+BaselineMinutes = Annotated[
+    float, typer.Option(min=0, help="The same, for so many minutes of processor time.")
+]
+BaselineFolder = Annotated[
+    Path | None, typer.Option(help="Keep the trained baselines here, and use them again.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of the table.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="Also write the JSON to this file.")]
 Plot = Annotated[Path | None, typer.Option(help="Also draw the figures into this .png, .svg or .pdf file.")]

@@ -7,7 +7,18 @@ import typer
 
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 
-from .options import AsJson, BaselineSteps, Dataset, Models, Output, Plot, Seed, Split
+from .options import (
+    AsJson,
+    BaselineFolder,
+    BaselineMinutes,
+    BaselineSteps,
+    Dataset,
+    Models,
+    Output,
+    Plot,
+    Seed,
+    Split,
+)
 
 
 def _ranking_verb(task: str, default: str, summary: str) -> Callable[..., None]:
@@ -19,21 +30,34 @@ def _ranking_verb(task: str, default: str, summary: str) -> Callable[..., None]:
             int, typer.Option(min=1, help="For a new head on another task's encoder.")
         ] = 300,
         baseline_steps: BaselineSteps = 0,
+        baseline_minutes: BaselineMinutes = 0,
+        baseline_folder: BaselineFolder = None,
+        queries: Annotated[
+            int | None, typer.Option(min=1, help="Ask only so many questions of each form.")
+        ] = None,
         seed: Seed = 0,
         as_json: AsJson = False,
         output: Output = None,
         plot: Plot = None,
     ) -> None:
+        from pirhdy_eval.baselines.training import Budget
         from pirhdy_eval.tasks.ranking import evaluate
         from pirhdy_hf.data.stored import StoredDataset
 
         report = evaluate(
-            task, StoredDataset.open(dataset), models or [default], split, head_steps, baseline_steps, seed
+            task,
+            StoredDataset.open(dataset),
+            models or [default],
+            split,
+            head_steps,
+            Budget(baseline_steps, baseline_minutes, baseline_folder),
+            queries,
+            seed,
         )
         report.deliver(as_json, output, plot)
 
     verb.__name__ = task
-    verb.__doc__ = f"{summary}\n\nExample: pirhdy-eval {task} -d lakh -m {default} --baseline-steps 600"
+    verb.__doc__ = f"{summary}\n\nExample: pirhdy-eval {task} -d lakh -m {default} --baseline-minutes 15"
     return verb
 
 
@@ -50,6 +74,11 @@ def genre(
         list[str] | None, typer.Option("--config", help="[default: every genre config]")
     ] = None,
     baseline_steps: BaselineSteps = 0,
+    baseline_minutes: BaselineMinutes = 0,
+    baseline_folder: BaselineFolder = None,
+    patterns: Annotated[
+        bool, typer.Option("--patterns", help="Also repeated patterns, by SIA and by P2.")
+    ] = False,
     seed: Seed = 0,
     as_json: AsJson = False,
     output: Output = None,
@@ -59,13 +88,40 @@ def genre(
 
     Example: pirhdy-eval genre -d lakh -m pirhdy-song -m pirhdy-gm
     """
+    from pirhdy_eval.baselines.training import Budget
     from pirhdy_eval.tasks.genre import evaluate
     from pirhdy_hf.data.stored import StoredDataset
 
     report = evaluate(
-        StoredDataset.open(dataset), models or [DEFAULT_CHECKPOINT], configs or [], baseline_steps, seed
+        StoredDataset.open(dataset),
+        models or [DEFAULT_CHECKPOINT],
+        configs or [],
+        Budget(baseline_steps, baseline_minutes, baseline_folder),
+        patterns,
+        seed,
     )
     report.deliver(as_json, output, plot)
+
+
+def genre_checkpoints(
+    dataset: Dataset,
+    models: Annotated[list[str], typer.Option("--model", "-m", help="A genre checkpoint; may be repeated.")],
+    trained_on: Annotated[
+        list[str] | None, typer.Option(help="A data set that one was trained on, if not this.")
+    ] = None,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """Trained genre checkpoints as they are, on the test songs of artists who are new to them.
+
+    Example: pirhdy-eval genre-checkpoints -d lakh -m pirhdy-genre-topmagd
+    """
+    from pirhdy_eval.tasks.genre_checkpoints import evaluate
+    from pirhdy_hf.data.stored import StoredDataset
+
+    others = list(map(StoredDataset.open, trained_on or []))
+    evaluate(StoredDataset.open(dataset), models, others).deliver(as_json, output, plot)
 
 
 def ablation(

@@ -30,6 +30,7 @@ from .timing import Rows, row, seconds
 
 PIRHDY = [sys.executable, "-m", "pirhdy_hf"]
 FACTORS, QUERIES, TOP, PART_ROWS = (1, 3, 10), 200, 10, 2**16
+FINDS = 7
 NOISE = 0.5  # of a synthetic vector, against the real one that it is made from
 
 
@@ -91,7 +92,7 @@ def finding(inputs: Sequence[Path]) -> Rows:
                 Tune(notes.wait.cumsum() / 8, notes.pitch).as_midi()
             )
             command = [*PIRHDY, "find", str(query), "--index", str(index.folder)]
-            took = np.median([_run(command)[0] for _ in range(7)])
+            took = np.median([_run(command)[0] for _ in range(FINDS)])
         yield row(f"pirhdy find among {sum(index.sizes(SONG)):,} songs", took, "seconds, with the start")
 
 

@@ -13,7 +13,7 @@ from pirhdy_tokenization import PairFilters, PiRhDyError
 
 from . import rankers
 from .ranking import measure, trained
-from .ranking_protocol import Pool
+from .ranking_protocol import SEQUENCED, Pool
 
 SONGS, CENTRES, HELD_OUT_SONGS = 32, 8, 1024
 WT, CP = "PiRhDy-WT", "PiRhDy-CP"
@@ -126,7 +126,10 @@ def transfer(dataset: StoredDataset, seconds: float, split: str, seed: int) -> R
                 )
                 scorers[name] = rankers.of_model(setup.model, setup.tokenizer)
             found = measure(
-                Pool.of(dataset.table(split), task, PairFilters(**dataset.manifest.filters)), scorers, seed
+                Pool.of(dataset.table(split), task, PairFilters(**dataset.manifest.filters)),
+                scorers,
+                seed,
+                [SEQUENCED],
             )
             rows += [
                 {"task": task} | {key: row[key] for key in ("form", "model", "MAP", "MAP" + INTERVAL)}

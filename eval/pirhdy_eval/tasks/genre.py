@@ -1,31 +1,42 @@
 """Genre in five folds. Encoders are frozen and never saw a label; classifiers are trained in each fold."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import torch
+from sklearn.feature_extraction import DictVectorizer
+from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GroupKFold, GroupShuffleSplit
 
 from pirhdy_eval.baselines.melody2vec import Melody2VecEncoder
-from pirhdy_eval.baselines.training import BATCH_SONGS, Baseline, train_baselines
+from pirhdy_eval.baselines.patterns import FINDERS, count_patterns
+from pirhdy_eval.baselines.training import Baseline, Budget, describe, train_baselines
 from pirhdy_eval.report import Report
 from pirhdy_hf import PiRhDyConfig, PiRhDyForGenreClassification
-from pirhdy_hf.data.naming import SPLITS, artist_key
+from pirhdy_hf.data.building.splits import connected, equal_keys
+from pirhdy_hf.data.manifest import NOTES
+from pirhdy_hf.data.naming import SPLITS, artist_key, stable_hash
+from pirhdy_hf.data.note_rows import notes_from_row
 from pirhdy_hf.data.rows import Row, song_from_row
 from pirhdy_hf.data.stored import StoredDataset
-from pirhdy_hf.inference.encoding.choice import load_encoder
+from pirhdy_hf.data.vector_tables import SONG
+from pirhdy_hf.inference.encoding.base import Embedded
+from pirhdy_hf.inference.encoding.choice import is_second_encoder, load_encoder
+from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
 from pirhdy_hf.training.finetuning.problem import multi_label_scores
-from pirhdy_hf.training.setups.genre import EncodedSongs, stacked
+from pirhdy_hf.training.setups.genre import EncodedSongs
 from pirhdy_hf.training.thresholds import best_threshold
 from pirhdy_tokenization import PiRhDyError
-from pirhdy_tokenization.arrays import Floats, Ints
+from pirhdy_tokenization.arrays import Bools, Floats, Ints
+from pirhdy_tokenization.readers import PreparedNotes
+from pirhdy_tokenization.steps.phrases import Phrases
 
 from . import genre_classifiers as classifiers
 from .genre_classifiers import Classifier, Fold
 
-FOLDS, INNER_SHARE, BASELINE_PHRASES = 5, 0.15, 24
+FOLDS, INNER_SHARE, SAMPLED_PHRASES = 5, 0.15, 48
 
 
 def folds(groups: Ints, seed: int) -> Iterator[tuple[Ints, Ints, Ints]]:
@@ -37,39 +48,88 @@ def folds(groups: Ints, seed: int) -> Iterator[tuple[Ints, Ints, Ints]]:
         yield train[fit], train[choose], test
 
 
-def _mean_phrase(baseline: Baseline, row: Row, rng: np.random.Generator) -> Floats:
+def _mean_phrase(encode: Callable[[Phrases], Floats], melodies_only: bool, row: Row) -> Floats:
+    """Of the same random phrases for every encoder."""
     phrases = song_from_row(row).phrases
-    melodies_only = isinstance(baseline.encoder, Melody2VecEncoder)
     rows = np.flatnonzero(phrases.rows.is_melody | (not melodies_only))
-    return baseline.vectors(phrases.take(rng.permutation(rows)[:BASELINE_PHRASES])).mean(0).numpy()
+    chosen = np.random.default_rng(stable_hash(row["md5"])).permutation(rows)[:SAMPLED_PHRASES]
+    return encode(phrases.take(chosen)).mean(axis=0)
+
+
+def second_encoder_vectors(name: str, dataset: StoredDataset, rows: Sequence[Row]) -> Floats:
+    encoder, wanted = load_encoder(name), {row["md5"] for row in rows}
+    stored = (row for split in SPLITS if dataset.has(NOTES, split) for row in dataset.table(split, NOTES))
+    songs = (
+        (row["md5"], PreparedNotes.of(notes_from_row(row), transpose=True))
+        for row in stored
+        if row["md5"] in wanted
+    )
+    vectors = {md5: song.vectors for md5, song in encoder.stream(songs, SONG) if isinstance(song, Embedded)}
+    return np.stack([vectors[row["md5"]] for row in rows])
 
 
 def _systems(
-    dataset: StoredDataset, rows: list[Row], models: Sequence[str], baseline_steps: int, seed: int
+    dataset: StoredDataset,
+    rows: list[Row],
+    models: Sequence[str],
+    baselines: Mapping[str, Baseline],
+    patterns: bool,
+    seed: int,
 ) -> Iterator[tuple[str, Classifier]]:
     def linear(features: Callable[[Row], Floats]) -> Classifier:
         return partial(classifiers.logistic_regression, np.stack([features(row) for row in rows]))
 
     yield "majority", classifiers.majority
     yield "logistic regression", linear(lambda row: classifiers.song_histograms(song_from_row(row)))
-    for name, baseline in (
-        train_baselines(dataset, "completion", baseline_steps, seed) if baseline_steps else {}
-    ).items():
-        yield name, linear(partial(_mean_phrase, baseline, rng=np.random.default_rng(seed)))
+    for name, finder in FINDERS.items() if patterns else []:
+        counts = DictVectorizer().fit_transform(
+            count_patterns(song_from_row(row), finder) or {0: 0} for row in rows
+        )
+        yield name, partial(classifiers.pattern_regression, counts)
+    for name, baseline in baselines.items():
+        yield (
+            name,
+            linear(partial(_mean_phrase, baseline.vectors, isinstance(baseline.encoder, Melody2VecEncoder))),
+        )
     for name in models:
-        config = PiRhDyConfig.from_pretrained(name)
+        if is_second_encoder(name):
+            yield (
+                Path(name).name,
+                partial(classifiers.logistic_regression, second_encoder_vectors(name, dataset, rows)),
+            )
+            continue
+        config, encoder = PiRhDyConfig.from_pretrained(name), load_encoder(name)
+        assert isinstance(encoder, PhraseEncoder)
         if config.architectures == [PiRhDyForGenreClassification.__name__] and not config.freeze_encoder:
             raise PiRhDyError(f"{name}: its encoder was trained on genre labels, so folds would leak")
-        encoded = EncodedSongs(load_encoder(name))
         if config.song_encoder:
-            yield Path(name).name, partial(classifiers.genre_head, name, dataset, rows, encoded, seed)
+            yield (
+                Path(name).name,
+                partial(classifiers.genre_head, name, dataset, rows, EncodedSongs(encoder), seed),
+            )
         else:
-            vectors = stacked(encoded.of(rows))["song_vectors"].numpy()
-            yield Path(name).name, partial(classifiers.logistic_regression, vectors)
+            yield Path(name).name, linear(partial(_mean_phrase, encoder.phrase_vectors, False))
+
+
+def artist_groups(rows: Sequence[Row]) -> Ints:
+    """An artist's songs stay together, and so do the versions of one song under several artists."""
+    artists = equal_keys(artist_key(row["artist"]) if row["artist"] else None for row in rows)
+    return connected(len(rows), np.concatenate([artists, equal_keys(str(row["group"]) for row in rows)]))
+
+
+def genre_scores(probabilities: Floats, labels: Bools, threshold: float) -> dict[str, float]:
+    """The micro AUC pools all classes, so knowing which are common is enough to score well on it."""
+    micro = float(roc_auc_score(labels.ravel(), probabilities.ravel()))
+    return multi_label_scores(probabilities, labels, threshold) | {"micro AUC": micro}
 
 
 def evaluate(
-    dataset: StoredDataset, models: Sequence[str], configs: Sequence[str], baseline_steps: int, seed: int
+    dataset: StoredDataset,
+    models: Sequence[str],
+    configs: Sequence[str],
+    budget: Budget,
+    patterns: bool,
+    seed: int,
 ) -> Report:
     if not dataset.manifest.labels or not set(configs) <= dataset.manifest.labels.keys():
         raise PiRhDyError(
@@ -84,13 +144,13 @@ def evaluate(
     songs = {row["md5"]: row for rows in labelled.values() for row in rows}
     place = {md5: number for number, md5 in enumerate(songs)}
     torch.manual_seed(seed)
-    systems, results = list(_systems(dataset, list(songs.values()), models, baseline_steps, seed)), []
+    baselines = train_baselines(dataset, "completion", budget, seed) if budget else {}
+    systems, results = list(_systems(dataset, list(songs.values()), models, baselines, patterns, seed)), []
     for config, rows in labelled.items():
         classes = np.arange(len(dataset.manifest.labels[config]))
         at = np.array([place[row["md5"]] for row in rows])
         labels = np.stack([np.isin(classes, row["labels"]) for row in rows])
-        artists = [artist_key(row["artist"]) if row["artist"] else str(row["group"]) for row in rows]
-        for kind, groups in (("file", at), ("artist", np.unique(artists, return_inverse=True)[1])):
+        for kind, groups in (("file", at), ("artist", artist_groups(rows))):
             if len(set(groups)) < 2 * FOLDS:
                 raise PiRhDyError(f"{dataset.name}: {config} has too few songs or artists for {FOLDS} folds")
             for name, classify in systems:
@@ -99,9 +159,7 @@ def evaluate(
                     chosen, tested = classify(
                         Fold(at[fit], labels[fit], at[choose], labels[choose], at[test])
                     )
-                    found.append(
-                        multi_label_scores(tested, labels[test], best_threshold(chosen, labels[choose]))
-                    )
+                    found.append(genre_scores(tested, labels[test], best_threshold(chosen, labels[choose])))
                 means = {
                     measure: float(np.nanmean([fold[measure] for fold in found])) for measure in found[0]
                 }
@@ -110,8 +168,6 @@ def evaluate(
         f"{config}: {len(rows):,} songs, {len(dataset.manifest.labels[config])} classes."
         for config, rows in labelled.items()
     ]
-    if baseline_steps:
-        notes.append(
-            f"The baselines trained on completion for {baseline_steps:,} steps of {BATCH_SONGS} songs."
-        )
+    if budget:
+        notes.append(f"The baselines' encoders were trained on completion. {describe(baselines, budget)}")
     return Report(results, "macro AUC", notes)

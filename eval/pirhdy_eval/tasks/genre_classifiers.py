@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 from accelerate.utils import send_to_device
+from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.preprocessing import StandardScaler
@@ -29,7 +30,7 @@ from pirhdy_tokenization.features.summary import PROGRAMS
 from .rankers import histogram_counts
 
 HEAD_RECIPE = "pirhdy-genre-topmagd"  # the checkpoint whose record holds it
-STRENGTHS = (0.003, 0.03, 0.3)
+STRENGTHS, PATTERN_STRENGTHS, MIN_PATTERN_SONGS = (0.001, 0.005, 0.03, 0.3), (3, 30), 2
 
 
 @dataclass(frozen=True)
@@ -63,18 +64,29 @@ def logistic_regression(features: Floats, fold: Fold) -> tuple[Floats, Floats]:
     """One for each class, at the strength of regularisation with the least loss on the songs to choose on."""
     scaled = StandardScaler().fit(features[fold.fit]).transform(features).clip(-5, 5).astype(np.float32)
 
-    def column(labels: Bools, strength: float) -> Floats:
-        if len(set(labels)) == 1:
-            return np.full(len(scaled), labels.mean())
-        return (
-            LogisticRegression(C=strength, max_iter=300)
-            .fit(scaled[fold.fit], labels)
-            .predict_proba(scaled)[:, 1]
-        )
-
-    tried = (
-        np.stack([column(labels, strength) for labels in fold.fit_labels.T], axis=1) for strength in STRENGTHS
+    return _one_for_each_class(
+        scaled, fold, [LogisticRegression(C=strength, max_iter=300) for strength in STRENGTHS]
     )
+
+
+def pattern_regression(counts: Any, fold: Fold) -> tuple[Floats, Floats]:
+    """The same on a sparse matrix of counts, weighted by TF-IDF."""
+    shared = np.flatnonzero((counts[fold.fit] > 0).sum(axis=0) >= MIN_PATTERN_SONGS)
+    if not len(shared):
+        return majority(fold)
+    counts = counts[:, shared]
+    weighted = TfidfTransformer(sublinear_tf=True).fit(counts[fold.fit]).transform(counts)
+    models = [LogisticRegression(C=strength, solver="liblinear", dual=True) for strength in PATTERN_STRENGTHS]
+    return _one_for_each_class(weighted, fold, models)
+
+
+def _one_for_each_class(features: Any, fold: Fold, models: list[LogisticRegression]) -> tuple[Floats, Floats]:
+    def column(labels: Bools, model: LogisticRegression) -> Floats:
+        if len(set(labels)) == 1:
+            return np.full(features.shape[0], labels.mean())
+        return model.fit(features[fold.fit], labels).predict_proba(features)[:, 1]
+
+    tried = (np.stack([column(labels, model) for labels in fold.fit_labels.T], axis=1) for model in models)
     best = min(
         tried,
         key=lambda p: log_loss(fold.choose_labels.ravel(), p[fold.choose].ravel(), labels=[False, True]),

@@ -1,34 +1,32 @@
-"""Scorers of the ranking questions: a checkpoint, and the two that need no training."""
+"""Scorers of the ranking questions: a checkpoint, a trained baseline, and the two that need no training."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
-import torch
 
 from pirhdy_eval.baselines.training import Baseline
 from pirhdy_hf import PiRhDyTokenizer
 from pirhdy_hf.inference.ranking import PhraseScorer
 from pirhdy_hf.models.pirhdy.modeling_ranking import PiRhDyRanker
-from pirhdy_tokenization.arrays import Floats
+from pirhdy_tokenization.arrays import Floats, Ints
 from pirhdy_tokenization.features.lines import PITCH_CLASSES
 from pirhdy_tokenization.features.vocabulary import LOWEST_OCTAVE, OCTAVES, VELOCITY_CLASS
 from pirhdy_tokenization.steps.metre import STEPS_PER_WHOLE
 from pirhdy_tokenization.steps.phrases import Phrases
 
-from .ranking_protocol import Questions
-
-# Given the pool's phrases, a ranker gives a function from questions to [questions, candidates] scores.
-Ranker = Callable[[Phrases], Callable[[Questions], Floats]]
+# Given phrases, and the rows of a query and of a candidate for each pair, a ranker gives the pairs' scores.
+Ranker = Callable[[Phrases, Ints, Ints], Floats]
+PAIRS_AT_ONCE = 2**14
 
 
 def chance(seed: int) -> Ranker:
-    return lambda _: lambda questions: np.random.default_rng(seed).random(questions.candidates.shape)
+    return lambda phrases, queries, candidates: np.random.default_rng(seed).random(len(queries))
 
 
-def by_dot_product(queries: Floats, candidates: Floats) -> Callable[[Questions], Floats]:
-    return lambda asked: np.stack(
-        [candidates[c] @ queries[q] for q, c in zip(asked.queries, asked.candidates, strict=True)]
+def _dot_products(first: Floats, first_rows: Ints, second: Floats, second_rows: Ints) -> Floats:
+    blocks = np.array_split(np.arange(len(first_rows)), len(first_rows) // PAIRS_AT_ONCE + 1)
+    return np.concatenate(
+        [np.einsum("ij,ij->i", first[first_rows[at]], second[second_rows[at]]) for at in blocks]
     )
 
 
@@ -44,31 +42,24 @@ def histogram_counts(phrases: Phrases) -> list[Floats]:
     return [np.add.reduceat(part, phrases.offsets) for part in parts]
 
 
-def histograms(phrases: Phrases) -> Callable[[Questions], Floats]:
+def histograms(phrases: Phrases, queries: Ints, candidates: Ints) -> Floats:
     """The cosine of the four histograms, each square-rooted and of equal weight."""
     counts = histogram_counts(phrases)
     vectors = np.hstack(
         [np.sqrt(count / np.maximum(count.sum(axis=1, keepdims=True), 1)) for count in counts]
     )
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    return by_dot_product(vectors, vectors)
+    return _dot_products(vectors, queries, vectors, candidates)
 
 
 def of_baseline(baseline: Baseline) -> Ranker:
-    @torch.no_grad()
-    def prepare(phrases: Phrases) -> Callable[[Questions], Floats]:
-        vectors = baseline.vectors(phrases)
-        queries, candidates = (role(vectors).numpy() for role in baseline.roles)
-        return by_dot_product(queries, candidates)
+    def score(phrases: Phrases, queries: Ints, candidates: Ints) -> Floats:
+        distinct, copies = phrases.distinct()
+        first, second = baseline.role_vectors(phrases.take(distinct))
+        return _dot_products(first, copies[queries], second, copies[candidates])
 
-    return prepare
+    return score
 
 
 def of_model(model: PiRhDyRanker, tokenizer: PiRhDyTokenizer) -> Ranker:
-    scorer = PhraseScorer(model, tokenizer)
-
-    def score(phrases: Phrases, asked: Questions) -> Floats:
-        queries = np.repeat(asked.queries, asked.candidates.shape[1])
-        return scorer.pairs(phrases, queries, asked.candidates.ravel()).reshape(asked.candidates.shape)
-
-    return lambda phrases: partial(score, phrases)
+    return PhraseScorer(model, tokenizer).pairs

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pirhdy_eval import metrics
-from pirhdy_eval.baselines.training import BATCH_SONGS, QUERIES, train_baselines
+from pirhdy_eval.baselines.training import Budget, describe, train_baselines
 from pirhdy_eval.report import INTERVAL, Report
 from pirhdy_hf import PiRhDyConfig, PiRhDyTokenizer
 from pirhdy_hf.data.stored import StoredDataset
@@ -19,11 +19,14 @@ from pirhdy_hf.training.setups.base import Setup
 from pirhdy_hf.training.setups.choice import new_setup
 from pirhdy_hf.training.setups.phrases import MODELS
 from pirhdy_tokenization import PairFilters
+from pirhdy_tokenization.arrays import Floats
+from pirhdy_tokenization.steps.phrases import Phrases
 
 from . import rankers
-from .ranking_protocol import Pool
+from .ranking_protocol import QUERY_KINDS, Pool, Questions
 
 HITS = (1, 5, 10, 25)
+BATCH_SONGS, QUERIES = 48, 2  # of a new head on a frozen encoder
 
 
 def trained(dataset: StoredDataset, **settings: Any) -> Setup:
@@ -55,25 +58,43 @@ def checkpoint_ranker(
     return f"{label}, frozen, new head", rankers.of_model(setup.model, setup.tokenizer)
 
 
-def measure(pool: Pool, scorers: Mapping[str, rankers.Ranker], seed: int) -> list[dict[str, Any]]:
-    forms, rows = pool.questions(seed), []
+def measure(
+    pool: Pool,
+    scorers: Mapping[str, rankers.Ranker],
+    seed: int,
+    kinds: Sequence[str] = tuple(QUERY_KINDS),
+    most: int | None = None,
+) -> list[dict[str, Any]]:
+    """All questions go to a ranker at once, so that it encodes each candidate once."""
+    asked = {(form, kind): own for form, own in pool.questions(seed, most).items() for kind in kinds}
+    query_phrases = [QUERY_KINDS[kind](pool.phrases.take(own.queries)) for (_, kind), own in asked.items()]
+    phrases = Phrases.concatenate([pool.phrases, *query_phrases])
+    widths = np.concatenate([np.full(len(own.queries), own.candidates.shape[1]) for own in asked.values()])
+    queries = np.arange(len(pool.phrases), len(phrases)).repeat(widths)
+    candidates = np.concatenate([own.candidates.ravel() for own in asked.values()])
+    ends = np.cumsum([own.candidates.size for own in asked.values()])
+    rows: dict[tuple[str, str], list[dict[str, Any]]] = {key: [] for key in asked}
     for name, ranker in scorers.items():
-        score = ranker(pool.phrases)
-        for form, asked in forms.items():
-            ranks = list(map(metrics.ranks, score(asked), asked.relevant))
-            functions = {"MAP": metrics.average_precision}
-            functions |= {
-                f"HITS@{k}": partial(metrics.hits, k=k) for k in HITS if k < asked.candidates.shape[1]
-            }
-            row: dict[str, Any] = {"form": form, "model": name, "queries": len(ranks)}
-            for title, function in functions.items():
-                values = np.array([function(own) for own in ranks])
-                row |= {
-                    title: float(values.mean()),
-                    title + INTERVAL: list(metrics.bootstrap(values, asked.songs, seed)),
-                }
-            rows.append(row)
-    return sorted(rows, key=lambda row: row["form"])
+        parts = np.split(ranker(phrases, queries, candidates), ends[:-1])
+        for ((form, kind), own), scores in zip(asked.items(), parts, strict=True):
+            rows[form, kind].append(
+                {"form": form, "query": kind, "model": name} | _figures(scores, own, seed)
+            )
+    return [row for group in rows.values() for row in group]
+
+
+def _figures(scores: Floats, asked: Questions, seed: int) -> dict[str, Any]:
+    ranks = list(map(metrics.ranks, scores.reshape(asked.candidates.shape), asked.relevant))
+    functions = {"MAP": metrics.average_precision}
+    functions |= {f"HITS@{k}": partial(metrics.hits, k=k) for k in HITS if k < asked.candidates.shape[1]}
+    figures: dict[str, Any] = {"queries": len(ranks)}
+    for title, function in functions.items():
+        values = np.array([function(own) for own in ranks])
+        figures |= {
+            title: float(values.mean()),
+            title + INTERVAL: list(metrics.bootstrap(values, asked.songs, seed)),
+        }
+    return figures
 
 
 def evaluate(
@@ -82,7 +103,8 @@ def evaluate(
     models: Sequence[str],
     split: str,
     head_steps: int,
-    baseline_steps: int,
+    budget: Budget,
+    most: int | None,
     seed: int,
 ) -> Report:
     pool = Pool.of(dataset.table(split), task, PairFilters(**dataset.manifest.filters))
@@ -91,13 +113,11 @@ def evaluate(
         f"The {split} split: {pool.files[-1] + 1:,} songs with pairs.",
         f"Melody rule: {dataset.manifest.parser().melody}.",
     ]
-    if baseline_steps:
-        scorers |= {
-            name: rankers.of_baseline(model)
-            for name, model in train_baselines(dataset, task, baseline_steps, seed).items()
-        }
-        notes.append(f"Each baseline trained for {baseline_steps:,} steps of {BATCH_SONGS} songs.")
+    if budget:
+        baselines = train_baselines(dataset, task, budget, seed)
+        scorers |= {name: rankers.of_baseline(model) for name, model in baselines.items()}
+        notes.append(describe(baselines, budget))
     scorers |= dict(checkpoint_ranker(name, task, dataset, head_steps, seed) for name in models)
     if any(name.endswith("new head") for name in scorers):
         notes.append(f"Each new head trained for {head_steps:,} steps of {BATCH_SONGS} songs.")
-    return Report(measure(pool, scorers, seed), "MAP", notes)
+    return Report(measure(pool, scorers, seed, most=most), "MAP", notes)

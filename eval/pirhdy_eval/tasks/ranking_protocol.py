@@ -1,18 +1,26 @@
 """The questions of melody completion and accompaniment assignment."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pirhdy_hf.data.rows import Row, phrases_from_row
 from pirhdy_hf.training.tasks.ranking import TRUE_ROWS
+from pirhdy_hf.training.tasks.retyping import as_notated, at_one_velocity
 from pirhdy_tokenization import PairFilters, PiRhDyError
 from pirhdy_tokenization.arrays import Bools, Ints
 from pirhdy_tokenization.steps.phrases import Phrases
 
 PAPER_CANDIDATES, SAME_SONG_CANDIDATES = 50, 10
 PAPER_FORM, SAME_SONG_FORM = "50 candidates", "same song, 10 candidates"
+TYPED_VELOCITY, SEQUENCED = 80, "as sequenced"
+# The kinds of query. Candidates are always as they were sequenced.
+QUERY_KINDS: dict[str, Callable[[Phrases], Phrases]] = {
+    SEQUENCED: lambda phrases: phrases,
+    "typed": lambda phrases: at_one_velocity(phrases, TYPED_VELOCITY),
+    "typed and notated": lambda phrases: at_one_velocity(as_notated(phrases), TYPED_VELOCITY),
+}
 
 
 @dataclass(frozen=True)
@@ -51,8 +59,8 @@ class Pool:
         files = np.repeat(np.arange(len(parts)), sizes)
         return cls(Phrases.concatenate(parts), np.concatenate(pairs), files, np.repeat(groups, sizes))
 
-    def questions(self, seed: int) -> dict[str, Questions]:
-        """In both forms, no false candidate is an exact copy of a true one."""
+    def questions(self, seed: int, most: int | None = None) -> dict[str, Questions]:
+        """In both forms, no false candidate is an exact copy of a true one. `most` makes a random choice."""
         rng, content = np.random.default_rng(seed), self.phrases.identities()
         answers = np.unique(self.pairs[:, 1])
         of_file = np.split(answers, np.searchsorted(self.files[answers], np.arange(1, self.files[-1] + 1)))
@@ -73,7 +81,11 @@ class Pool:
             if len(own) >= SAME_SONG_CANDIDATES - 1:
                 false = rng.choice(own, SAME_SONG_CANDIDATES - 1, replace=False)
                 forms[SAME_SONG_FORM].append((query, np.append(rng.choice(true), false), 1))
-        return {form: self._stack(asked) for form, asked in forms.items() if asked}
+        chosen = {
+            form: [asked[at] for at in np.sort(rng.permutation(len(asked))[:most])]
+            for form, asked in forms.items()
+        }
+        return {form: self._stack(asked) for form, asked in chosen.items() if asked}
 
     def _stack(self, asked: list[tuple[int, Ints, int]]) -> Questions:
         queries, candidates, true = map(np.array, zip(*asked, strict=True))

@@ -5,21 +5,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import torch
 from tqdm.auto import tqdm
 
 from pirhdy_eval import metrics
 from pirhdy_eval.report import INTERVAL, Report
 from pirhdy_eval.vector_files import VectorFile
+from pirhdy_hf import PiRhDyConfig, PiRhDyForSongEmbedding
 from pirhdy_hf.collection.neighbours import BLOCK
-from pirhdy_hf.data.naming import SPLITS, title_key, work_key
+from pirhdy_hf.data.naming import SPLITS, TRAIN, title_key, work_key
 from pirhdy_hf.data.rows import song_from_row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_tokenization import PiRhDyError, Song
 from pirhdy_tokenization.arrays import Floats, Ints, unit
+from pirhdy_tokenization.features.harmony import chord_line
 from pirhdy_tokenization.features.lines import top_lines
+from pirhdy_tokenization.features.motifs import find_motifs
 from pirhdy_tokenization.features.summary import pitch_class_bigrams
+
+ALL_QUERIES = "all songs"
 
 
 @dataclass(frozen=True)
@@ -68,6 +74,18 @@ def chance(seed: int) -> Embedder:
     return lambda corpus: np.random.default_rng(seed).normal(size=(len(corpus.paths), 16))
 
 
+def untrained_sketch(corpus: Corpus) -> Floats:
+    """The motif sketch of "pirhdy-song" with its starting weights, which are near TF-IDF over the corpus."""
+    sketch = PiRhDyForSongEmbedding(PiRhDyConfig()).get_submodule("pirhdy.song_encoder.motifs")
+    motifs = [find_motifs(top_lines(song.phrases), chord_line(song.phrases)) for song in corpus.songs()]
+    sketch.fit(own.ids for own in motifs)
+    with torch.no_grad():
+        vectors = [
+            sketch(torch.from_numpy(own.ids)[None], torch.from_numpy(own.features)[None]) for own in motifs
+        ]
+    return torch.cat(vectors).numpy()
+
+
 def of_checkpoint(name: str, device: str | None) -> Embedder:
     encoder = load_encoder(name, device)
 
@@ -99,26 +117,41 @@ def _cosines(vectors: Floats, queries: Ints) -> Iterator[tuple[int, Floats]]:
         yield from zip(block.tolist(), vectors[block] @ vectors.T, strict=True)
 
 
-def evaluate(corpus: Corpus, vectors: Mapping[str, Floats], split: str, seed: int) -> Report:
-    queries = np.flatnonzero((corpus.splits == split) & (np.bincount(corpus.works)[corpus.works] > 1))
-    if not len(queries):
+def evaluate(
+    corpus: Corpus, vectors: Mapping[str, Floats], split: str, trained_on: StoredDataset | None, seed: int
+) -> Report:
+    """With `trained_on`, every song is a query too, as in the published protocol."""
+    has_version = np.bincount(corpus.works)[corpus.works] > 1
+    groups = {f"{split} artists": corpus.splits == split}
+    if trained_on is not None:
+        trained = {row["md5"] for row in trained_on.table(TRAIN)}
+        was_trained = np.array([row["md5"] in trained for _, row in corpus.rows_of(corpus.dataset)])
+        groups |= {
+            ALL_QUERIES: has_version,
+            "those that trained": was_trained,
+            "those that did not": ~was_trained,
+        }
+    if not (groups[f"{split} artists"] & has_version).any():
         raise PiRhDyError(f"no song of the {split} split has another version (the same artist and title)")
-    rows = []
+    queries = np.flatnonzero(np.any(list(groups.values()), axis=0) & has_version)
+    rows: dict[str, list[dict[str, object]]] = {group: [] for group in groups}
     for name, found in vectors.items():
         ranks = [
             metrics.ranks(np.delete(scores, query), np.delete(corpus.works == corpus.works[query], query))
             for query, scores in _cosines(unit(found), queries)
         ]
-        row: dict[str, object] = {"embedder": name}
-        for measure, function in (("nDCG", metrics.ndcg), ("MRR", metrics.reciprocal_rank)):
-            values = np.array([function(own) for own in ranks])
-            row |= {
-                measure: float(values.mean()),
-                measure + INTERVAL: list(metrics.bootstrap(values, corpus.works[queries], seed)),
-            }
-        rows.append(row)
+        values = {
+            "nDCG": np.array(list(map(metrics.ndcg, ranks))),
+            "MRR": np.array(list(map(metrics.reciprocal_rank, ranks))),
+        }
+        for group, chosen in (
+            (group, flags[queries]) for group, flags in groups.items() if flags[queries].any()
+        ):
+            row: dict[str, object] = {"queries": group, "embedder": name, "count": int(chosen.sum())}
+            for measure, own in values.items():
+                interval = metrics.bootstrap(own[chosen], corpus.works[queries][chosen], seed)
+                row |= {measure: float(own[chosen].mean()), measure + INTERVAL: list(interval)}
+            rows[group].append(row)
     return Report(
-        rows,
-        "nDCG",
-        [f"{len(queries):,} queries from the {split} split; a pool of {len(corpus.paths):,} songs."],
+        [row for own in rows.values() for row in own], "nDCG", [f"A pool of {len(corpus.paths):,} songs."]
     )

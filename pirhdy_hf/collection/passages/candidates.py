@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pirhdy_tokenization.arrays import Columns, Ints, ends_of_runs, spans, starts_of_runs, where
+from pirhdy_tokenization.steps.key import OCTAVE
 
 from .figures import INTERVALS, find_figures
 from .postings import Postings
@@ -13,7 +14,7 @@ from .tunes import Tunes
 from .windows import Windows
 
 DRIFT = 4  # in notes: how far wrong and missing ones may move a vote from the others for the same place
-PLACE_BITS = 40
+PLACE_BITS = 33
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +59,16 @@ def find_candidates(
         voter = np.arange(len(figure)).repeat(sizes[key])
         place = part.places[spans(starts[key], sizes[key])].astype(np.int64)
         votes = Candidates(window[voter], anchor[voter], np.full(len(voter), number), place, weight[voter])
-        best.append(best_of_each_window(_counted(votes), most))
+        shifts = (part.tunes.notes.pitch[place] - windows.pitch[window, anchor][voter]) % OCTAVE
+        best.append(best_of_each_window(_counted(votes, shifts), most))
     return best_of_each_window(Candidates.concatenate(best), most)
 
 
-def _counted(votes: Candidates) -> Candidates:
-    """Votes that put a window's start at about the same place add up. The weightiest stands for them."""
+def _counted(votes: Candidates, shifts: Ints) -> Candidates:
+    """Votes for one key and about the same start of a window add up. The weightiest stands for them."""
     if not len(votes):
         return votes
-    start = (votes.window << PLACE_BITS) + votes.place - votes.anchor + 2**16
+    start = (votes.window * OCTAVE + shifts << PLACE_BITS) + votes.place - votes.anchor + 2**16
     order = start.argsort()
     start, weight = start[order], votes.votes[order]
     running = np.append(0, weight.cumsum())

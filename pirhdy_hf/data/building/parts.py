@@ -40,8 +40,8 @@ _FAILURES = b"failures"
 
 
 def parse_row(source: Source, parser: Parser) -> dict[str, Any]:
-    performance = read_all_notes(source.content(), source.path)
-    notes = list_notes(performance.by_part(), source.path)
+    performance = read_all_notes(source.content(), source.path).by_part()
+    notes = list_notes(performance, source.path)
     performance = parser.on_grid(performance)
     song = parser.arrange(performance, source.path) if len(performance.notes) else None
     row = {"path": source.name, "md5": source.md5(), **note_row(mark_melody(notes, performance, song))}

@@ -17,6 +17,7 @@ from pirhdy_tokenization.steps.phrases import Phrases
 
 from .augment import vary
 from .base import Batch, PhraseTask, phrases_of
+from .retyping import retyped
 from .sampling import Sampling
 
 TRUE_ROWS = {"completion": period_rows, "accompaniment": accompaniment_rows}
@@ -70,6 +71,18 @@ def with_another_lead(phrases: Phrases, rng: np.random.Generator) -> Phrases:
     lead = (voice == voice[chosen]) & ~rows.is_melody
     rest = ~rows.is_melody & (rows.track != rows.track[lead][0])
     return replace(phrases, rows=replace(rows, is_melody=lead)).take(lead | rest)
+
+
+def with_retyped_queries(phrases: Phrases, found: Pairs, rng: np.random.Generator) -> tuple[Phrases, Pairs]:
+    """The candidates stay as they were sequenced, so a phrase that has both roles is held twice."""
+    (queries, query), (candidates, candidate) = (
+        np.unique(rows, return_inverse=True) for rows in found.pairs.T
+    )
+    order = np.append(queries, candidates)
+    joined = Phrases.concatenate([retyped(phrases.take(queries), rng), phrases.take(candidates)])
+    return joined, Pairs(
+        found.rows[order], found.contents[order], np.stack([query, candidate + len(queries)], axis=1)
+    )
 
 
 @dataclass(frozen=True)
@@ -137,6 +150,9 @@ class RankingTask(PhraseTask[DrawnPairs]):
         phrases = phrases.take(pairs.rows)
         if sampling.augment and augmented:
             phrases = vary(phrases, rng, sampling.augment)
+        # Validation is retyped too, since such queries are the task.
+        if sampling.typed and rng.random() < sampling.typed:
+            phrases, pairs = with_retyped_queries(phrases, pairs, rng)
         return DrawnPairs(phrases, pairs, row["group"])
 
     def join(self, drawn: Sequence[DrawnPairs]) -> Batch:

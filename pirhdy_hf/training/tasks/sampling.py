@@ -23,6 +23,7 @@ class Sampling(BaseModel):
     min_periods: int = Field(default=0, ge=0)
     other_leads: float = Field(default=0, ge=0, le=1)
     augment: float = Field(default=0, ge=0, le=1)
+    typed: float = Field(default=0, ge=0, le=1)
     crop: int = Field(default=4, ge=1)
     one_piano: float = Field(default=0.5, ge=0, le=1)
     played: float = Field(default=0.5, ge=0, le=1)

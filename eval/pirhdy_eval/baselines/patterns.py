@@ -1,0 +1,85 @@
+"""Repeated patterns as features, after Ferraro and Lemström (2018): found by SIA, or by P2.
+
+A track is a set of points (onset, pitch), and a pattern repeats if a translation maps it onto other points.
+"""
+
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pirhdy_tokenization import Song
+from pirhdy_tokenization.arrays import Ints, starts_of_runs
+from pirhdy_tokenization.steps.metre import STEPS_PER_QUARTER
+from pirhdy_tokenization.steps.rejoin import to_notes
+
+TICKS_PER_QUARTER = 6
+ONSET = 512  # a point is onset * ONSET + pitch, so that a translation is a difference of two numbers
+MIN_POINTS, MAX_POINTS = 3, 19
+# SIA's time is quadratic, so it reads a track in blocks. A pattern must fill this share of its span.
+BLOCK_POINTS, MIN_COMPACTNESS = 200, 0.7
+P2_POINTS, P2_OFFSET, P2_SIMILARITY = 5, 3, 0.9
+
+Finder = Callable[[Ints], Iterator[Ints]]
+
+
+def as_points(onsets: Ints, pitches: Ints) -> Ints:
+    return np.unique(onsets.astype(np.int64) * ONSET + pitches)
+
+
+def maximal_patterns(points: Ints) -> tuple[Ints, Ints]:
+    """SIA: every translation, rising, with the place of a point that it maps onto another.
+
+    The places of one translation are its maximal translatable pattern.
+    """
+    first, second = np.triu_indices(len(points), 1)
+    table = np.sort((points[second] - points[first]) * len(points) + first)
+    return table // len(points), table % len(points)
+
+
+def sia(points: Ints) -> Iterator[Ints]:
+    """The compact stretches of the maximal translatable patterns."""
+    for start in range(0, len(points), BLOCK_POINTS):
+        block = points[start : start + BLOCK_POINTS]
+        translations, places = maximal_patterns(block)
+        # A stretch ends where more than one point in a row is left out.
+        heads = np.flatnonzero(starts_of_runs(translations) | (np.diff(places, prepend=0) > 2))
+        sizes = np.diff(heads, append=len(places))
+        is_compact = sizes >= MIN_COMPACTNESS * (places[heads + sizes - 1] - places[heads] + 1)
+        kept = is_compact & (sizes >= MIN_POINTS) & (sizes <= MAX_POINTS)
+        yield from (
+            block[places[head : head + size]]
+            for head, size in zip(heads[kept].tolist(), sizes[kept].tolist(), strict=True)
+        )
+
+
+def partial_matches(pattern: Ints, points: Ints) -> tuple[Ints, Ints]:
+    """P2: each translation, and how many of the pattern's points it maps onto `points`."""
+    translations, counts = np.unique(points - pattern[:, None], return_counts=True)
+    return translations, counts
+
+
+def p2(points: Ints) -> Iterator[Ints]:
+    """Every few points start a pattern of five, which is kept if P2 finds it a second time."""
+    repeats: dict[bytes, bool] = {}
+    for start in range(0, len(points) - P2_POINTS + 1, P2_OFFSET):
+        pattern = points[start : start + P2_POINTS]
+        if (shape := (pattern - pattern[0]).tobytes()) not in repeats:
+            repeats[shape] = (partial_matches(pattern, points)[1] >= P2_SIMILARITY * P2_POINTS).sum() > 1
+        if repeats[shape]:
+            yield pattern
+
+
+def count_patterns(song: Song, finder: Finder) -> Counter[int]:
+    """How often each pattern is found in the song's tracks, whatever its place and key, by a hash."""
+    notes = to_notes(song.phrases)
+    onsets, tracks = np.rint(notes.start * TICKS_PER_QUARTER / STEPS_PER_QUARTER), notes.track // 2
+    found: Counter[int] = Counter()
+    for track in np.unique(tracks):
+        points = as_points(onsets[tracks == track], notes.pitch[tracks == track])
+        found.update(zlib.crc32((pattern - pattern[0]).tobytes()) for pattern in finder(points))
+    return found
+
+
+FINDERS: dict[str, Finder] = {"SIA": sia, "P2": p2}
