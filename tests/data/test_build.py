@@ -10,7 +10,7 @@ from datasets import load_dataset
 from huggingface_hub import DatasetCard
 
 import midi
-from pirhdy_hf import PiRhDyDatasetBuilder, PiRhDyError
+from pirhdy_hf import PiRhDyDatasetBuilder, PiRhDyError, build_dataset
 from pirhdy_hf.data.building import parts
 from pirhdy_hf.data.manifest import Manifest
 from pirhdy_hf.data.note_rows import notes_from_row
