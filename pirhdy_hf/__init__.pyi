@@ -9,6 +9,9 @@ from .collection.results import IndexUpdate as IndexUpdate
 from .collection.results import Match as Match
 from .collection.suggesting import suggest_accompaniments as suggest_accompaniments
 from .collection.suggesting import suggest_continuations as suggest_continuations
+from .collection.suggestions.results import Arrangement as Arrangement
+from .collection.suggestions.results import Suggestion as Suggestion
+from .collection.suggestions.results import Suggestions as Suggestions
 from .core import FileReport as FileReport
 from .core import LimitError as LimitError
 from .core import MidiError as MidiError
@@ -38,8 +41,6 @@ from .inference.listening.beats import find_beats as find_beats
 from .inference.listening.beats import find_beats_in_files as find_beats_in_files
 from .inference.listening.melody import MelodyNotes as MelodyNotes
 from .inference.listening.melody import find_melody as find_melody
-from .inference.suggestions import Suggestion as Suggestion
-from .inference.suggestions import Suggestions as Suggestions
 from .models.pirhdy.configuration_pirhdy import PiRhDyConfig as PiRhDyConfig
 from .models.pirhdy.miditok_adapter import PiRhDyMidiTok as PiRhDyMidiTok
 from .models.pirhdy.modeling_pirhdy import PiRhDyModel as PiRhDyModel

@@ -27,6 +27,7 @@ from .common import (
     say,
 )
 
+Alternatives = Annotated[int, typer.Option(min=1, help="Write so many files: NAME.mid, NAME-2.mid, ...")]
 Query = Annotated[Path, typer.Argument(help="A MIDI file with your melody.")]
 MidiOutput = Annotated[Path | None, typer.Option("--output", "-o", help="Write the best as a MIDI file.")]
 
@@ -41,22 +42,27 @@ def _check_output(output: Path | None, query: Path) -> None:
         raise typer.BadParameter(str(error)) from None
 
 
-def _show(suggestions: "pirhdy_hf.Suggestions", output: Path | None, as_json: bool) -> None:
+def _show(suggestions: "pirhdy_hf.Suggestions", as_json: bool) -> None:
     rows = [
         {"query_bar": found.query_bar, "rank": found.rank, "score": found.score, "path": found.path}
         | {"bar": found.phrase.bar, "track": found.phrase.track}
         for found in suggestions.ranked
     ]
     print_rows(rows, as_json)
-    if output:
-        say(f"wrote {output}")
+    for arrangement in suggestions.arrangements:
+        if arrangement.output is not None:
+            say(f"wrote {arrangement.output}")
+            for line in arrangement.sources:
+                say(f"  {line}")
 
 
 def complete(
     query: Query,
     sources: Inputs,
     output: MidiOutput = None,
+    bars: Annotated[int, typer.Option(min=1, help="How many bars to add.")] = 4,
     bar: Bar = None,
+    alternatives: Alternatives = 1,
     top: Top = 5,
     melody: Melody = None,
     model: Model = DEFAULT_COMPLETION_CHECKPOINT,
@@ -64,12 +70,12 @@ def complete(
     num_proc: NumProc = None,
     as_json: AsJson = False,
 ) -> None:
-    """Rank other songs' phrases as the next four bars after your melody's last phrase.
+    """Continue your melody with other songs' phrases. Your own notes stay as they are.
 
     \b
     Examples:
       pirhdy complete tune.mid songs/ -o longer.mid
-      pirhdy complete tune.mid songs.index --bar 5
+      pirhdy complete tune.mid songs.index --bars 16 --alternatives 3 -o longer.mid
     """
     _check_output(output, query)
     with Tally() as tally:
@@ -77,15 +83,17 @@ def complete(
             query,
             sources,
             top,
+            bars=bars,
             output=output,
             bar=bar,
+            alternatives=alternatives,
             melody=melody_rule(melody),
             model=model,
             device=device,
             num_proc=num_proc,
             on_file=tally,
         )
-    _show(suggestions, output, as_json)
+    _show(suggestions, as_json)
     tally.exit_if_incomplete()
 
 
@@ -93,7 +101,9 @@ def accompany(
     query: Query,
     sources: Inputs,
     output: MidiOutput = None,
+    drums: Annotated[bool, typer.Option("--drums", help="Add drums too.")] = False,
     bar: Bar = None,
+    alternatives: Alternatives = 1,
     top: Top = 3,
     melody: Melody = None,
     model: Model = DEFAULT_ACCOMPANIMENT_CHECKPOINT,
@@ -101,11 +111,11 @@ def accompany(
     num_proc: NumProc = None,
     as_json: AsJson = False,
 ) -> None:
-    """Rank other songs' phrases as an accompaniment to each phrase of your melody.
+    """Put a bass and chords under your melody, from other songs. Your own notes stay as they are.
 
     \b
     Example:
-      pirhdy accompany tune.mid songs/ -o arranged.mid
+      pirhdy accompany tune.mid songs/ --drums -o arranged.mid
     """
     _check_output(output, query)
     with Tally() as tally:
@@ -113,15 +123,17 @@ def accompany(
             query,
             sources,
             top,
+            drums=drums,
             output=output,
             bar=bar,
+            alternatives=alternatives,
             melody=melody_rule(melody),
             model=model,
             device=device,
             num_proc=num_proc,
             on_file=tally,
         )
-    _show(suggestions, output, as_json)
+    _show(suggestions, as_json)
     tally.exit_if_incomplete()
 
 

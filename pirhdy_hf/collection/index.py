@@ -13,21 +13,21 @@ from pirhdy_hf.data.vector_tables import PHRASE, SONG
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD, MATCH_SCORE, SECOND_ENCODER
 from pirhdy_tokenization import MidiError, PiRhDyError, Song
 from pirhdy_tokenization.errors import check_choice, check_top_k
-from pirhdy_tokenization.parser import MidiInput, as_list, name_of
+from pirhdy_tokenization.parser import MidiInput, Parser, as_list, name_of
 from pirhdy_tokenization.sources.files import MIDI_SUFFIXES, PathLike, as_paths
 from pirhdy_tokenization.sources.reports import FileReport, OnFile, Reporter, warn_of_trouble
 from pirhdy_tokenization.sources.workers import map_sources
 
+from .derived import open_pool
 from .passages.finding import best_songs
 from .passages.matching import Pool
 from .passages.query import Query, read_query, read_source_query
-from .passages.stored import open_pool
 from .results import DuplicateGroup, Hit, IndexUpdate, Match
 
 if TYPE_CHECKING:
-    from pirhdy_hf.inference.suggestions import Suggestions
-
     from .querying import Searcher
+    from .suggestions.library import Library
+    from .suggestions.results import Suggestions
 
 IndexLevel = Literal["song", "phrase"]
 Answer = TypeVar("Answer")
@@ -156,6 +156,12 @@ class PiRhDyIndex:
         from .querying import Searcher
 
         return Searcher(self._storage, self._model, self._device)
+
+    @cached_property
+    def _library(self) -> "Library":
+        from .members import read_library
+
+        return read_library([self.folder], 0, None, Parser(), [])
 
     @cached_property
     def _pool(self) -> Pool:
@@ -343,32 +349,45 @@ class PiRhDyIndex:
         top_k: int = 5,
         *,
         output: PathLike | None = None,
+        bars: int = 4,
         bar: int | None = None,
+        alternatives: int = 1,
         melody: str | int | None = None,
         model: str | None = None,
     ) -> "Suggestions":
-        """Rank the indexed songs' melody phrases as the next four bars of your melody.
+        """Continue your melody with other songs' phrases, from where it stops and in its register.
 
         Args:
             query: A path, bytes or a `symusic.Score` with your melody. Its own file is no source.
-            top_k: How many suggestions to make for a phrase.
-            output: A .mid file that gets your melody with the best suggestions.
-            bar: Continue the phrase that holds this bar, instead of the last.
+            top_k: How many phrases to list for each of yours.
+            output: A .mid file that gets your own file, unchanged, and the new tracks.
+            bars: How many bars to add.
+            bar: Continue after the phrase that holds this bar, and not at the end.
+            alternatives: How many arrangements to make. With `output`, the second goes to `NAME-2.mid`.
             melody: "auto", "highest", or the index or name of the query's melody track.
             model: A ranker's shipped name, folder or "org/repo"; by default the best shipped one.
 
         Returns:
-            The ranked suggestions, which can also make a score.
+            The ranked phrases, and the arrangements that were made from them.
 
         Raises:
             MidiError: If the query cannot be read.
-            PiRhDyError: If the query has no melody in that bar, or no song has a phrase in its metre.
+            PiRhDyError: If the query has no melody in that bar, or no source has a phrase in its metre.
         """
-        from .suggesting import suggest_continuations
+        from .suggestions.requests import Request
 
-        return suggest_continuations(
-            query, self.folder, top_k, output=output, bar=bar, melody=melody, model=model, device=self._device
+        request = Request(
+            query,
+            [self.folder],
+            top_k,
+            output=output,
+            alternatives=alternatives,
+            bar=bar,
+            melody=melody,
+            model=model,
+            device=self._device,
         )
+        return request.continuations(lambda *_: self._library, bars)
 
     def accompany(
         self,
@@ -376,32 +395,45 @@ class PiRhDyIndex:
         top_k: int = 3,
         *,
         output: PathLike | None = None,
+        drums: bool = False,
         bar: int | None = None,
+        alternatives: int = 1,
         melody: str | int | None = None,
         model: str | None = None,
     ) -> "Suggestions":
-        """Rank the indexed songs' phrases as an accompaniment to each phrase of your melody.
+        """Put a bass and chords under your melody, with other songs' progressions and one song's texture.
 
         Args:
             query: A path, bytes or a `symusic.Score` with your melody. Its own file is no source.
-            top_k: How many suggestions to make for a phrase.
-            output: A .mid file that gets your melody with the best suggestions.
+            top_k: How many phrases to list for each of yours.
+            output: A .mid file that gets your own file, unchanged, and the new tracks.
+            drums: Add drums too.
             bar: Accompany only the phrase that holds this bar.
+            alternatives: How many arrangements to make. With `output`, the second goes to `NAME-2.mid`.
             melody: "auto", "highest", or the index or name of the query's melody track.
             model: A ranker's shipped name, folder or "org/repo"; by default the best shipped one.
 
         Returns:
-            The ranked suggestions, which can also make a score.
+            The ranked phrases, and the arrangements that were made from them.
 
         Raises:
             MidiError: If the query cannot be read.
-            PiRhDyError: If the query has no melody in that bar, or no song has a phrase in its metre.
+            PiRhDyError: If the query has no melody in that bar, or no source has a phrase in its metre.
         """
-        from .suggesting import suggest_accompaniments
+        from .suggestions.requests import Request
 
-        return suggest_accompaniments(
-            query, self.folder, top_k, output=output, bar=bar, melody=melody, model=model, device=self._device
+        request = Request(
+            query,
+            [self.folder],
+            top_k,
+            output=output,
+            alternatives=alternatives,
+            bar=bar,
+            melody=melody,
+            model=model,
+            device=self._device,
         )
+        return request.accompaniments(lambda *_: self._library, drums)
 
 
 def _for_each(queries: Any, answer: Callable[[Any], list[Answer]]) -> list[Answer] | list[list[Answer]]:

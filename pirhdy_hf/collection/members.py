@@ -1,6 +1,6 @@
 """The songs of a collection, which is given as an index or as files, folders and archives."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,17 +11,19 @@ from pirhdy_hf.data.index_storage import IndexStorage
 from pirhdy_hf.data.inputs import beside_indexes
 from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
-from pirhdy_tokenization import MidiError, PiRhDyError, Song
+from pirhdy_tokenization import MidiError, PiRhDyError
 from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.features.song_inputs import PreparedSong
 from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.sources.files import PathLike, Source, display_name
+from pirhdy_tokenization.sources.files import Source, display_name
 from pirhdy_tokenization.sources.reports import FileReport, OnFile, Reporter
 from pirhdy_tokenization.sources.workers import map_sources
 
+from .derived import STORED_MATERIAL, open_pool
 from .passages.query import read_query
-from .passages.stored import open_pool
 from .passages.tunes import Tunes
+from .suggestions.library import Library
+from .suggestions.material import Material
 
 if TYPE_CHECKING:
     from pirhdy_hf.inference.encoding.base import Encoder
@@ -122,23 +124,26 @@ class _WithTunes:
         return _Read(prepared, read_query(query, source.path).tunes)
 
 
-def collection_songs(
-    inputs: Sequence[Path],
-    parser: Parser,
-    exclude: Sequence[PathLike],
-    num_proc: int | None,
-    on_file: OnFile | None,
-) -> Iterator[tuple[str, str, Song]]:
-    """The path, MD5 and note events of each song, those of indexes first."""
-    reporter = Reporter(on_file)
-    indexed: list[str] = []
+def read_library(
+    inputs: Sequence[Path], num_proc: int | None, on_file: OnFile | None, parser: Parser, exclude: list[Path]
+) -> Library:
+    """The material of the songs, those of indexes first. The `parser` reads the other inputs."""
+    reporter, parts = Reporter(on_file), []
+    paths: list[str] = []
+    md5s: list[str] = []
     for index in map(IndexStorage.open, filter(IndexStorage.is_at, inputs)):
-        index.gone(index.paths())
-        for path, md5, song in index.songs():
-            reporter.on_file(FileReport(path, "read"))
-            indexed.append(path)
-            yield path, md5, song
-    files = beside_indexes(list(inputs), indexed, exclude)
-    parsed = map_sources(parser.parse_source, files, 1 if num_proc is None else num_proc)
-    for source, song in reporter.readable(parsed):
-        yield source.path, source.md5(), song
+        index.gone(own := index.paths())
+        parts += STORED_MATERIAL.open(index)
+        paths, md5s = paths + own, md5s + index.checksums()
+    for path in paths:
+        reporter.on_file(FileReport(path, "read"))
+    files = beside_indexes(list(inputs), list(paths), exclude)
+    for source, song in reporter.readable(
+        map_sources(parser.parse_source, files, 1 if num_proc is None else num_proc)
+    ):
+        parts.append(Material.of_songs([song]))
+        paths.append(source.path)
+        md5s.append(source.md5())
+    if not parts:
+        raise PiRhDyError(f"{', '.join(map(display_name, inputs))}: the input holds no readable song")
+    return Library(Material.concatenate(parts), paths, md5s)

@@ -13,7 +13,6 @@ from pirhdy_hf.inference.embedder import PiRhDyEmbedder
 from pirhdy_hf.inference.encoding.base import Encoder
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
-from pirhdy_hf.inference.suggestions import query_phrases
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import parser_of
 from pirhdy_tokenization import Song
 from pirhdy_tokenization.arrays import Floats, unit
@@ -21,6 +20,7 @@ from pirhdy_tokenization.beats.retiming import in_other_values
 from pirhdy_tokenization.parser import Parser, name_of, read_midi
 from pirhdy_tokenization.song import song_to_score
 
+from .melodies import chosen_phrases
 from .neighbours import nearest
 from .results import Hit
 from .searching import Search, open_search
@@ -64,7 +64,7 @@ class Searcher:
         if level == SONG:
             spellings = [song, *_in_other_values(query, song, parser_of(encoder.tokenizer))]
             return self._nearest(search, SONG, np.asarray(embedder.encode(spellings)), top_k)
-        phrases, hits = query_phrases(song, bar, name), []
+        phrases, hits = list(chosen_phrases(song.phrases, song, bar, name)), []
         for phrase, vector in zip(phrases, embedder.encode(phrases, "phrase"), strict=True):
             hits += [
                 replace(hit, query_bar=phrase.bar)

@@ -27,7 +27,7 @@ from pirhdy_tokenization.readers import read_notes_with_song
 from pirhdy_tokenization.sources.files import Source, display_name
 from pirhdy_tokenization.sources.reports import Reporter
 
-from .passages.stored import refresh_passages
+from .derived import STORED_MATERIAL, STORED_PASSAGES
 from .results import IndexUpdate
 from .searching import refresh_approximate
 
@@ -109,7 +109,8 @@ def update(
     gone = _gone(known, seen, [display_name(root) for root in roots], failed)
     if gone:
         index.commit(None, [(path, known[path][1]) for path in gone])
-    refresh_passages(index)
+    STORED_PASSAGES.refresh(index)
+    STORED_MATERIAL.refresh(index)
     refresh_approximate(index)
     index.gone(sorted(known.keys() - seen.keys() - set(gone)))
     return IndexUpdate(

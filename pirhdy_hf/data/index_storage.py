@@ -25,7 +25,8 @@ from .vector_tables import EMBEDDING, PHRASE, SONG, vector_matrix
 FORMAT_VERSION = 1
 INDEX_FILE = "pirhdy_index.json"
 TABLES = {SONG: "songs", PHRASE: "phrases"}
-PASSAGES, STYLES = "passages", "styles"
+PASSAGES, MATERIAL, STYLES = "passages", "material", "styles"
+DERIVED = (PASSAGES, MATERIAL)
 # Each part's metadata says where the index was when it was written, and which reader made its songs.
 _LOCATION, _READER = b"location", b"reader"
 SONG_SCHEMA = pa.schema([("path", pa.string()), ("md5", pa.string()), *SONG_FIELDS])
@@ -74,14 +75,14 @@ class IndexStorage:
     def _file(self, level: str, part: str) -> Path:
         return self.folder / TABLES[level] / f"{part}.parquet"
 
-    def passages_file(self, part: str) -> Path:
-        """The part's inverted index. It follows from the part, and is missing until an update makes it."""
-        return self.folder / PASSAGES / f"{part}.arrow"
+    def derived_file(self, kind: str, part: str) -> Path:
+        """One of the `DERIVED` kinds. It follows from the part, and is missing until an update makes it."""
+        return self.folder / kind / f"{part}.arrow"
 
     def files(self) -> list[Path]:
         return [
             self.folder / INDEX_FILE,
-            *map(self.passages_file, self.parts),
+            *(self.derived_file(kind, part) for kind in DERIVED for part in self.parts),
             *(self.folder / STYLES).glob("*.parquet"),
             *(self._file(level, part) for level in self.levels for part in self.parts),
         ]
@@ -194,7 +195,8 @@ class IndexStorage:
         write_json(self.folder / INDEX_FILE, stored)
         write_text(self.folder / CARD, self._card())
         for part in stale:
-            self.passages_file(part).unlink(missing_ok=True)
+            for kind in DERIVED:
+                self.derived_file(kind, part).unlink(missing_ok=True)
             for level in self.levels:
                 self._file(level, part).unlink()
 

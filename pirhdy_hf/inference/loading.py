@@ -1,14 +1,18 @@
 """Load a model for use, on the right device."""
 
 import os
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import torch
 
+from pirhdy_hf.hub.loading import checkpoint_path
 from pirhdy_hf.models.modeling import BaseModel
 from pirhdy_tokenization import PiRhDyError
 
 Head = TypeVar("Head", bound=BaseModel)
+Loaded = TypeVar("Loaded")
 
 
 def choose_device(name: str | None) -> torch.device:
@@ -39,3 +43,13 @@ def launched_processes() -> Any:
     from accelerate import PartialState
 
     return PartialState(cpu=not torch.cuda.is_available())
+
+
+def load_once(load: Callable[..., Loaded], name: str, *arguments: Any) -> Loaded:
+    """`load(name, *arguments)`. A shipped checkpoint cannot change, so it is kept for the next call."""
+    return _kept(load, name, *arguments) if checkpoint_path(name) != name else load(name, *arguments)
+
+
+@lru_cache(maxsize=4)
+def _kept(load: Callable[..., Any], *arguments: Any) -> Any:
+    return load(*arguments)

@@ -28,9 +28,9 @@ class PhraseScorer:
         return torch.cat([embed_phrases(self.ranker, block, role) for block in inputs])
 
     @torch.no_grad()
-    def table(self, queries: Tensor, candidates: Phrases) -> Floats:
-        """[queries, candidates], for queries that are embedded already."""
-        scores = scorer_of(self.ranker).table(queries, self.embed(candidates, CANDIDATE))
+    def scores(self, queries: Phrases, candidates: Phrases) -> Floats:
+        """[queries, candidates]"""
+        scores = scorer_of(self.ranker).table(self.embed(queries, QUERY), self.embed(candidates, CANDIDATE))
         return scores.float().cpu().numpy()
 
     @torch.no_grad()

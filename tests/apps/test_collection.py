@@ -1,10 +1,9 @@
-"""Index, search, duplicates, suggestions and pictures, with the shipped checkpoints."""
+"""Index, search, duplicates and pictures, with the shipped checkpoints."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
-import symusic
 from datasets import load_dataset
 from matplotlib.image import imread
 
@@ -71,45 +70,6 @@ def test_neighbours_and_chains():
     vectors = np.stack([np.cos(angles), np.sin(angles)], axis=1)
     assert nearest(vectors, vectors[0], 3)[0].tolist() == [0, 2, 3]
     assert version_groups(vectors, None, 0.9) == [[0, 2, 3]]
-
-
-def test_complete_finds_the_real_sequel_and_writes_it_in_the_query_s_key_and_tempo(pirhdy, folder, tmp_path):
-    tune = midi.parts(1, 48, shift=3)[0]
-    opening = [
-        (at, min(length, 32 - at), *rest)
-        for part in midi.parts(1, 48, shift=3)
-        for at, length, *rest in part
-        if at < 32
-    ]
-    count = sum(note[0] < 32 for note in tune)
-    (query := tmp_path / "q.mid").write_bytes(
-        midi.simple(opening[:count], opening[count:], extra=[(0, midi.tempo(84))])
-    )
-    best = pirhdy("complete", query, folder, "-o", tmp_path / "out.mid", "--json").rows[0]
-    assert best["query_bar"] == 5
-    assert Path(best["path"]).name == "Song 1.mid"
-    score, first = symusic.Score(tmp_path / "out.mid"), 4 * (best["bar"] - 1)
-    written = [note.pitch % 12 for note in score.tracks[0].notes if note.time >= 32 * score.ticks_per_quarter]
-    assert written == [pitch % 12 for at, length, pitch, _ in tune if first < at + length and at < first + 16]
-    assert round(score.tempos[0].qpm) == 84
-
-
-def test_accompany_keeps_the_melody_and_the_metre_and_takes_an_index(pirhdy, folder, tmp_path):
-    tune, waltz = midi.scale(8, 3), [(0, midi.metre(3, 4))]
-    (query := tmp_path / "q.mid").write_bytes(midi.simple(tune, extra=waltz))
-    assert "in the query's metre" in pirhdy("accompany", query, folder).err
-    (folder / "waltz.mid").write_bytes(midi.simple(*midi.parts(7, 12), extra=waltz))
-    pirhdy("index", folder, "-o", tmp_path / "index")
-    found = pirhdy("accompany", query, tmp_path / "index", "-o", tmp_path / "out.mid", "-k", 1, "--json").rows
-    assert [(row["query_bar"], *names([row["path"]])) for row in found] == [
-        (1, "waltz.mid"),
-        (5, "waltz.mid"),
-    ]
-    score = symusic.Score(tmp_path / "out.mid")
-    assert [note.pitch for note in score.tracks[0].notes] == [note[2] for note in tune]
-    assert score.time_signatures[0].numerator == 3
-    assert score.tracks[1].end() <= score.tracks[0].end()
-    assert pirhdy("accompany", query, folder, "-o", query).code == 2
 
 
 def test_the_demo_finds_each_rearranged_piece(pirhdy):

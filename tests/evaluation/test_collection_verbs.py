@@ -66,6 +66,18 @@ def test_beats_and_melody_beat_their_baselines(pirhdy_eval, folder):
     assert 0.8 < scores["the top note of each chord"] < 1
 
 
+def test_written_backings_clash_less_than_another_song_s(pirhdy_eval, folder):
+    rows = {
+        row["backing"]: row
+        for row in rows_of(pirhdy_eval("suggestions", folder / "index", "--queries", 3, "--json"))
+    }
+    assert (
+        rows["pirhdy accompany"]["clashes on strong beats"]
+        < rows["another song's"]["clashes on strong beats"]
+    )
+    assert rows["pirhdy accompany"]["time at or above the melody"] == 0
+
+
 def test_precision_and_recall_are_averaged_over_queries():
     groups, truth = np.array([0, 0, 0, 3, 4]), np.array([0, 0, 2, 2, 4])
     assert precision_and_recall(groups, truth, np.arange(5)) == pytest.approx((1 / 3, 1 / 2))

@@ -6,7 +6,6 @@ import symusic
 
 import midi
 from pirhdy_tokenization import NoNotesError
-from pirhdy_tokenization.midi.decode import dump_score
 from pirhdy_tokenization.midi.read import read_bytes
 from pirhdy_tokenization.midi.text import decode_text
 from pirhdy_tokenization.parser import Parser
@@ -223,18 +222,3 @@ def test_notes_struck_twice_cost_no_later_note():
     again = [(round((at + 0.5) * midi.QUARTER), bytes([0x90, 50 + at, 80])) for at in range(20)]
     song = parse(midi.smf(midi.chunk(midi.messages(notes) + again)))
     assert (song.notes, song.bars) == (60, 10)
-
-
-def test_written_tracks_do_not_share_a_channel():
-    score = symusic.Score(480)
-    for program in range(35):
-        score.tracks.append(symusic.Track(program=program))
-        score.tracks[-1].notes.append(symusic.Note(0, 480, 40 + program, 80))
-    data = dump_score(score)
-    chunks = [chunk[4:] for chunk in data.split(b"MTrk")[1:] if b"\x83\x60" in chunk]
-    outlets = {
-        (chunk.partition(b"\xff\x21\x01")[2][0], next(byte for byte in chunk if byte >> 4 == 9))
-        for chunk in chunks
-    }
-    assert len(outlets) == 35
-    assert read_bytes(data, "test").programs == list(range(35))

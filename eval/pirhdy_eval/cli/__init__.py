@@ -36,6 +36,7 @@ for command in (
     collection.dedupe,
     collection.find,
     collection.compare,
+    collection.suggestions,
     general.transfer,
     general.melody,
     played.beats,

@@ -6,7 +6,12 @@ from typing import Annotated
 import typer
 
 from pirhdy_hf.cli.common import Device, Inputs
-from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, SECOND_ENCODER
+from pirhdy_hf.hub.loading import (
+    DEFAULT_ACCOMPANIMENT_CHECKPOINT,
+    DEFAULT_CHECKPOINT,
+    DEFAULT_COMPLETION_CHECKPOINT,
+    SECOND_ENCODER,
+)
 
 from .options import AsJson, Dataset, Model, Models, Output, Plot, Seed, Split, Vectors
 
@@ -108,3 +113,23 @@ def compare(
     from pirhdy_eval.tasks.set_distances import evaluate
 
     evaluate(inputs, files, model, device, seed).deliver(as_json, output, plot)
+
+
+def suggestions(
+    index: Annotated[Path, typer.Argument(help="An index of Clean MIDI.")],
+    completion: str = DEFAULT_COMPLETION_CHECKPOINT,
+    accompaniment: str = DEFAULT_ACCOMPANIMENT_CHECKPOINT,
+    split: Split = "test",
+    queries: Annotated[int, typer.Option(min=2, help="How many songs to take melodies from.")] = 100,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+    output: Output = None,
+    plot: Plot = None,
+) -> None:
+    """The files that `pirhdy accompany` and `pirhdy complete` write: clashes, register, texture and time.
+
+    Example: pirhdy-eval suggestions clean.index
+    """
+    from pirhdy_eval.tasks.written_files import evaluate
+
+    evaluate(index, (completion, accompaniment), split, queries, seed).deliver(as_json, output, plot)

@@ -16,8 +16,8 @@ import symusic
 
 from pirhdy_eval.tasks.passage_queries import Tune
 from pirhdy_hf.collection import searching
+from pirhdy_hf.collection.derived import open_pool
 from pirhdy_hf.collection.neighbours import nearest
-from pirhdy_hf.collection.passages.stored import open_pool
 from pirhdy_hf.data.index_storage import IndexStorage
 from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.vector_tables import EMBEDDING, SONG, vector_array

@@ -11,9 +11,9 @@ from tqdm.auto import tqdm
 
 from pirhdy_eval import metrics
 from pirhdy_eval.report import INTERVAL, Report
+from pirhdy_hf.collection.derived import open_pool
 from pirhdy_hf.collection.passages.finding import best_songs, copied_passages
 from pirhdy_hf.collection.passages.query import read_query
-from pirhdy_hf.collection.passages.stored import open_pool
 from pirhdy_hf.collection.results import Match
 from pirhdy_hf.data.index_storage import IndexStorage
 from pirhdy_hf.data.inputs import iter_inputs

@@ -5,11 +5,9 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-import pyarrow as pa
 
-from pirhdy_hf.hub.files import atomic_file
-from pirhdy_tokenization import PiRhDyError
-from pirhdy_tokenization.arrays import Arrays, Ints, starts_of_runs, where
+from pirhdy_hf.data.array_files import load_arrays, save_arrays
+from pirhdy_tokenization.arrays import Ints, starts_of_runs, where
 
 from .figures import find_figures
 from .tunes import TuneNotes, TuneRows, Tunes
@@ -56,27 +54,14 @@ class Postings:
         return first.astype(np.int64), (last - first).astype(np.int64)
 
     def save(self, path: Path) -> None:
-        """As one row of an Arrow file, which opens without being read."""
         notes = replace(self.tunes.notes, wait=np.rint(self.tunes.notes.wait))
         arrays = self.tunes.rows.columns() | notes.columns()
         arrays |= {"keys": self.keys, "starts": self.starts, "places": self.places}
-        table = pa.table(
-            {
-                name: pa.LargeListArray.from_arrays([0, len(values)], values.astype(_TYPES[name]))
-                for name, values in arrays.items()
-            }
-        )
-        with atomic_file(path) as temporary, pa.ipc.new_file(str(temporary), table.schema) as writer:
-            writer.write_table(table)
+        save_arrays(arrays, _TYPES, path)
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        try:
-            batch = pa.ipc.open_file(pa.memory_map(str(path))).get_batch(0)
-            # `to_numpy` would import pandas, which takes longer than a search.
-            arrays: Arrays = {name: np.from_dlpack(batch[name].values) for name in _TYPES}
-        except (pa.ArrowException, KeyError) as error:
-            raise PiRhDyError(f"{path}: is damaged ({error}); delete it, and run `pirhdy index`") from None
+        arrays = load_arrays(path, _TYPES)
         rows = TuneRows(arrays["song"], arrays["track"], arrays["size"])
         notes = TuneNotes(arrays["pitch"], arrays["wait"], arrays["bar"])
         return cls(Tunes(rows, notes), arrays["keys"], arrays["starts"], arrays["places"])

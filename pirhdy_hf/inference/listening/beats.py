@@ -10,6 +10,7 @@ from pirhdy_hf.data.inputs import check_not_an_input, iter_inputs
 from pirhdy_hf.data.played_files import PlayedFile, read_for_beats, read_source_for_beats
 from pirhdy_hf.hub.files import check_midi_output, write_bytes
 from pirhdy_hf.hub.loading import SECOND_ENCODER
+from pirhdy_hf.inference.loading import load_once
 from pirhdy_hf.models.tokenization import warn_of_repairs
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.beats.decoding import BeatTrack
@@ -24,7 +25,7 @@ from pirhdy_tokenization.sources.workers import map_sources
 from pirhdy_tokenization.steps.timing import header_beats, to_seconds
 
 from .beat_tracking import track
-from .listener import Listener, load_listener
+from .listener import Listener
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def find_beats(
         check_not_an_input(output, [midi])
     file = read_for_beats(midi, name_of(midi))
     warn_of_repairs(file.name, file.warnings)
-    return _find(file, load_listener(model, device), grid, None if output is None else Path(output))
+    return _find(file, load_once(Listener, model, device), grid, None if output is None else Path(output))
 
 
 def find_beats_in_files(
@@ -127,7 +128,7 @@ def find_beats_in_files(
         and any(target.resolve().is_relative_to(path.resolve()) for path in paths)
     ):
         raise PiRhDyError(f"{output}: lies in an input; choose a folder outside it")
-    listener = load_listener(model, device)
+    listener = load_once(Listener, model, device)
     written: set[Path] = set()
     for source, file in Reporter(on_file).readable(
         map_sources(read_source_for_beats, iter_inputs(paths), 1 if num_proc is None else num_proc)

@@ -1,12 +1,10 @@
 """The second encoder's heads, on every note of a file."""
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import log_softmax
 
-from pirhdy_hf.hub.loading import shipped_names
 from pirhdy_hf.inference.encoding.notes import NoteEncoder
 from pirhdy_hf.inference.loading import load_head
 from pirhdy_hf.models.pirhdy_v2.modeling_pretraining import TARGETS, PiRhDyV2ForPreTraining
@@ -30,11 +28,3 @@ class Listener:
         ]
         parts = np.split(logits, np.cumsum(list(TARGETS.values()))[:-1], axis=1)
         return {name: log_softmax(part, axis=1) for name, part in zip(TARGETS, parts, strict=True)}
-
-
-_shipped_listener = lru_cache(maxsize=1)(Listener)
-
-
-def load_listener(model: str, device: str | None) -> Listener:
-    """A shipped checkpoint cannot change, so it is kept for the next call."""
-    return (_shipped_listener if model in shipped_names() else Listener)(model, device)

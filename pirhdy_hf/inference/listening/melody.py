@@ -9,6 +9,7 @@ from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_hf.data.played_files import PlayedFile
 from pirhdy_hf.hub.files import check_midi_output, write_bytes
 from pirhdy_hf.hub.loading import SECOND_ENCODER
+from pirhdy_hf.inference.loading import load_once
 from pirhdy_hf.models.tokenization import warn_of_repairs
 from pirhdy_tokenization import NoNotesError, NoteList
 from pirhdy_tokenization.arrays import Bools, Floats, starts_of_runs
@@ -20,7 +21,7 @@ from pirhdy_tokenization.sources.files import PathLike
 from pirhdy_tokenization.steps.melody import is_melody_name
 from pirhdy_tokenization.steps.timing import chord_starts
 
-from .listener import load_listener
+from .listener import Listener
 
 TRACK_NAME = "Melody"
 THRESHOLD = 0.5
@@ -79,7 +80,10 @@ def find_melody(
     may_be = (notes.program != DRUMS) & notes.heard
     if not may_be.any():
         raise NoNotesError(file.name, "the file has only drums")
-    chance = np.exp(load_listener(model, device).log_chances(notes, with_beats=True)["melody"][:, 1]) * may_be
+    chance = (
+        np.exp(load_once(Listener, model, device).log_chances(notes, with_beats=True)["melody"][:, 1])
+        * may_be
+    )
     is_named = np.array(list(map(is_melody_name, file.performance.names)))[notes.track] & may_be
     is_melody = choose_melody(notes, chance, may_be, is_named)
     if output is not None:

@@ -1,4 +1,4 @@
-"""Notes on a grid back to a `symusic.Score`."""
+"""Notes on a grid back to a `symusic.Score`, and the mark on the files that we suggest."""
 
 import zlib
 from collections.abc import Sequence
@@ -11,11 +11,9 @@ from pirhdy_tokenization.errors import MidiError
 
 from .container import open_container, write_container
 from .performance import Notes, TimeSignature
-from .routing import PORT_EVENT
 
 TICKS_PER_QUARTER = 480
 MAX_TICK = 2**31 - 1
-PITCHED_CHANNELS = 15
 TEXT_EVENT = b"\x00\xff\x01"
 
 
@@ -57,17 +55,6 @@ def write_score(
     return score
 
 
-def dump_score(score: symusic.Score) -> bytes:
-    """A MIDI file in which no two pitched tracks share a channel: each fifteen get a port of their own."""
-    container = open_container(bytes(score.dumps_midi()), "<Score>")
-    chunks = container.chunks
-    if len(score.tracks) > PITCHED_CHANNELS:
-        without_notes = len(chunks) - len(score.tracks)
-        ports = [max(number - without_notes, 0) // PITCHED_CHANNELS for number in range(len(chunks))]
-        chunks = [PORT_EVENT + bytes([port & 127]) + chunk for port, chunk in zip(ports, chunks, strict=True)]
-    return sealed_file(container.division, chunks)
-
-
 def sealed_file(division: int, chunks: list[bytes]) -> bytes:
     """It starts with a checksum in a text event, by which `is_our_output` knows that it is unchanged."""
     return write_container(division, [_seal(chunks) + chunks[0], *chunks[1:]])
@@ -80,6 +67,13 @@ def is_our_output(data: bytes) -> bool:
         return False
     size = len(_seal([]))
     return first[:size] == _seal([first[size:], *others])
+
+
+def without_seal(data: bytes) -> bytes:
+    if not is_our_output(data):
+        return data
+    container = open_container(data, "<bytes>")
+    return write_container(container.division, [container.chunks[0][len(_seal([])) :], *container.chunks[1:]])
 
 
 def _seal(chunks: Sequence[bytes]) -> bytes:

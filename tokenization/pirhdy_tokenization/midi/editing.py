@@ -77,10 +77,12 @@ class EditableFile:
         return min(set(range(16)) - used, default=None)
 
     def add_chunk(self, chunk: Messages, port: int) -> None:
-        if any(self.ports) or port:
-            chunk.meta.append((0, PORT, bytes([port])))
         self.chunks.append(chunk)
         self.ports.append(port)
+        if any(self.ports):  # then every chunk has to name its own
+            for one, own in zip(self.chunks, self.ports, strict=True):
+                if all(kind != PORT for _, kind, _ in one.meta):
+                    one.meta.insert(0, (0, PORT, bytes([own])))
 
     def written_chunks(self) -> list[bytes]:
         return list(map(_written, self.chunks))

@@ -1,0 +1,1 @@
+"""Continuations and accompaniments for a user's melody, made from other songs' phrases."""

@@ -1,0 +1,109 @@
+"""One request for suggestions, from its checks to its files."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pirhdy_hf.data.inputs import check_not_an_input
+from pirhdy_hf.hub.files import check_midi_output, write_bytes
+from pirhdy_hf.hub.loading import DEFAULT_ACCOMPANIMENT_CHECKPOINT, DEFAULT_COMPLETION_CHECKPOINT
+from pirhdy_hf.inference.loading import load_head, load_once
+from pirhdy_hf.inference.ranking import PhraseScorer
+from pirhdy_hf.models.pirhdy.modeling_ranking import (
+    PiRhDyForAccompaniment,
+    PiRhDyForMelodyCompletion,
+    PiRhDyRanker,
+)
+from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer, parser_of
+from pirhdy_hf.models.tokenization import warn_of_repairs
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.arrays import Bools
+from pirhdy_tokenization.errors import check_top_k
+from pirhdy_tokenization.parser import MidiInput, Parser
+from pirhdy_tokenization.sources.files import PathLike, as_source
+
+from .accompanying import Accompanist
+from .continuing import Continuer
+from .library import Library
+from .results import Suggestions
+from .tune import UserTune
+
+# Reads the collection with this parser, and without these files.
+OpenLibrary = Callable[[Parser, list[Path]], Library]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `suggest_continuations` and `suggest_accompaniments` that they have in common."""
+
+    query: MidiInput
+    sources: list[Path]
+    top_k: int
+    output: PathLike | None
+    alternatives: int
+    bar: int | None
+    melody: str | int | None
+    model: str | None
+    device: str | None
+
+    def __post_init__(self) -> None:
+        check_top_k(self.top_k)
+        _check_positive("alternatives", self.alternatives)
+        for path in self.outputs():
+            check_midi_output(path, self.query)
+            check_not_an_input(path, [self.query, *self.sources])
+
+    def outputs(self) -> list[Path]:
+        """`out.mid`, then `out-2.mid` and so on."""
+        if self.output is None:
+            return []
+        first = Path(self.output)
+        return [
+            first,
+            *(first.with_stem(f"{first.stem}-{number}") for number in range(2, self.alternatives + 1)),
+        ]
+
+    def continuations(self, open_library: OpenLibrary, bars: int) -> Suggestions:
+        _check_positive("bars", bars)
+        ready = self._prepare(
+            PiRhDyForMelodyCompletion, self.model or DEFAULT_COMPLETION_CHECKPOINT, open_library
+        )
+        return self._written(Continuer(*ready).suggest(self.bar, self.top_k, bars, self.alternatives))
+
+    def accompaniments(self, open_library: OpenLibrary, drums: bool) -> Suggestions:
+        ready = self._prepare(
+            PiRhDyForAccompaniment, self.model or DEFAULT_ACCOMPANIMENT_CHECKPOINT, open_library
+        )
+        return self._written(Accompanist(*ready).suggest(self.bar, self.top_k, drums, self.alternatives))
+
+    def _prepare(
+        self, head: type[PiRhDyRanker], model: str, open_library: OpenLibrary
+    ) -> tuple[UserTune, Library, Bools, PhraseScorer]:
+        scorer, parser = load_once(load_scorer, model, head, self.device)
+        tune = UserTune.read(
+            self.query, parser if self.melody is None else replace(parser, melody=self.melody)
+        )
+        warn_of_repairs(tune.name, tune.song.warnings)
+        library = open_library(parser, self.outputs())
+        return tune, library, np.array(library.md5s) != as_source(tune.data).md5(), scorer
+
+    def _written(self, suggestions: Suggestions) -> Suggestions:
+        for path, arrangement in zip(self.outputs(), suggestions.arrangements, strict=False):
+            write_bytes(path, arrangement.data)
+        written = [
+            replace(one, output=str(path))
+            for path, one in zip(self.outputs(), suggestions.arrangements, strict=False)
+        ]
+        return replace(suggestions, arrangements=written or suggestions.arrangements)
+
+
+def load_scorer(model: str, head: type[PiRhDyRanker], device: str | None) -> tuple[PhraseScorer, Parser]:
+    tokenizer = PiRhDyTokenizer.from_pretrained(model)
+    return PhraseScorer(load_head(head, model, device), tokenizer), parser_of(tokenizer)
+
+
+def _check_positive(name: str, value: int) -> None:
+    if value < 1:
+        raise PiRhDyError(f"{name} must be at least 1, not {value}")

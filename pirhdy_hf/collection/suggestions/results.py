@@ -1,0 +1,89 @@
+"""What a request for continuations or accompaniments answers."""
+
+from dataclasses import dataclass, field
+
+import symusic
+
+from pirhdy_tokenization import Phrase
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    """One phrase of another song, proposed for one phrase of your melody.
+
+    Attributes:
+        query_bar: The first bar of your phrase.
+        rank: The suggestion's place among those for that phrase, from 1.
+        score: The ranker's score, with a bonus for a phrase that follows yours in its own song. Higher
+            fits better; it is no probability.
+        path: The song that it comes from.
+        phrase: Its note events, with the `bar` and `track` at which it stands in that song.
+
+    Example:
+        >>> from pirhdy_hf import suggest_continuations
+        >>> best = suggest_continuations("songs/lament.mid", "songs").ranked[0]
+        >>> best.query_bar, best.rank, best.phrase.is_melody
+        (13, 1, True)
+    """
+
+    query_bar: int
+    rank: int
+    score: float
+    path: str
+    phrase: Phrase
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    """Your own file, unchanged, with a continuation or a backing on new tracks.
+
+    Attributes:
+        data: The MIDI file. Its new tracks carry the `sources` as text events.
+        sources: A line for each thing that was taken from another song, with the song and the bar.
+        output: The file that it was written to, if any.
+
+    Example:
+        >>> from pirhdy_hf import suggest_accompaniments
+        >>> best = suggest_accompaniments("songs/lament.mid", "songs").arrangements[0]
+        >>> [track.name for track in best.to_score().tracks][-2:]
+        ['Bass', 'Chords']
+    """
+
+    data: bytes = field(repr=False)
+    sources: list[str]
+    output: str | None = None
+
+    def to_score(self) -> symusic.Score:
+        """Read the file with symusic, which keeps less of it than `data` does.
+
+        Returns:
+            The score.
+        """
+        return symusic.Score.from_midi(self.data)
+
+
+@dataclass(frozen=True)
+class Suggestions:
+    """The answer to a request for continuations or accompaniments.
+
+    Attributes:
+        ranked: The other songs' phrases, by your phrase and then best first.
+        arrangements: The alternatives, best first. A small collection may give fewer than were asked for.
+
+    Example:
+        >>> from pirhdy_hf import suggest_continuations
+        >>> suggestions = suggest_continuations("songs/lament.mid", "songs", bars=8, alternatives=2)
+        >>> [len(one.sources) for one in suggestions.arrangements]
+        [2, 2]
+    """
+
+    ranked: list[Suggestion]
+    arrangements: list[Arrangement]
+
+    def to_score(self) -> symusic.Score:
+        """Read the best arrangement with symusic.
+
+        Returns:
+            The score.
+        """
+        return self.arrangements[0].to_score()
