@@ -1,4 +1,6 @@
 # The public names. lazy_loader reads this file at run time, and type checkers read it too.
+from .app.serving import launch_app as launch_app
+from .app.space import push_app as push_app
 from .collection.comparing import compare_sets as compare_sets
 from .collection.duplicates import find_duplicates as find_duplicates
 from .collection.index import PiRhDyIndex as PiRhDyIndex

@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
 
 TOKEN = "hf_loopback"
-_API = re.compile(r"/api/(models|datasets)/([^/]+/[^/]+)(?:/([\w-]+)(?:/([^/]+)/?(.*))?)?")
+_API = re.compile(r"/api/(models|datasets|spaces)/([^/]+/[^/]+)(?:/([\w-]+)(?:/([^/]+)/?(.*))?)?")
 _FILE = re.compile(r"/(datasets/)?([^/]+/[^/]+)/resolve/([^/]+)/(.+)")
 
 
@@ -56,7 +56,7 @@ class Handler(BaseHTTPRequestHandler):
             hub.repos.setdefault(
                 (kind, name), Repo(bool(asked.get("private")) or asked.get("visibility") == "private")
             )
-            return self.reply({"url": f"{hub.url}/{'datasets/' * (kind == 'datasets')}{name}"})
+            return self.reply({"url": f"{hub.url}/{(kind + '/') * (kind != 'models')}{name}"})
         if url.path.endswith("/objects/batch"):
             objects = [
                 o | {"actions": {"upload": {"href": f"{hub.url}/blobs/{o['oid']}"}}}

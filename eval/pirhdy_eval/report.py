@@ -70,7 +70,8 @@ class Report:
             drawing.legend(loc="outside right upper", frameon=False)
 
     def _draw_bars(self, path: Path) -> None:
-        from pirhdy_hf.plots.figures import ACCOMPANIMENT_COLOUR, figure
+        from pirhdy_hf.plots.colours import ACCOMPANIMENT_COLOUR
+        from pirhdy_hf.plots.figures import figure
 
         rows = [row for row in self.rows if isinstance(row.get(self.plotted), float)]
         names = [", ".join(cell for cell in row.values() if isinstance(cell, str) and cell) for row in rows]

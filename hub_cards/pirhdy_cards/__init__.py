@@ -1,5 +1,5 @@
-"""Model and data set cards. Private: used by `pirhdy_hf`."""
+"""Model, data set and Space cards. Private: used by `pirhdy_hf`."""
 
-from .render import dataset_card, model_card
+from .render import dataset_card, model_card, space_card
 
-__all__ = ["dataset_card", "model_card"]
+__all__ = ["dataset_card", "model_card", "space_card"]

@@ -4,7 +4,16 @@ import re
 from typing import Any
 
 import jinja2
-from huggingface_hub import DatasetCard, DatasetCardData, EvalResult, ModelCard, ModelCardData
+from huggingface_hub import (
+    CardData,
+    DatasetCard,
+    DatasetCardData,
+    EvalResult,
+    ModelCard,
+    ModelCardData,
+    SpaceCard,
+    SpaceCardData,
+)
 
 CREDITS = {
     "lakh": "The songs are from the [Lakh MIDI Dataset](https://colinraffel.com/projects/lmd/) "
@@ -29,7 +38,7 @@ def as_text(value: object) -> str:
     )
 
 
-def _render(template: str, data: ModelCardData | DatasetCardData, **values: Any) -> str:
+def _render(template: str, data: CardData, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         undefined=jinja2.StrictUndefined,
@@ -81,3 +90,17 @@ def model_card(name: str, record: dict[str, Any]) -> ModelCard:
         eval_results=results or None,
     )
     return ModelCard(_render("model.md", data, name=name, **record))
+
+
+def space_card(gradio_version: str) -> SpaceCard:
+    data = SpaceCardData(
+        title="PiRhDy",
+        sdk="gradio",
+        sdk_version=gradio_version,
+        python_version="3.11",
+        app_file="app.py",
+        tags=TAGS,
+    )
+    return SpaceCard(
+        _render("space.md", data, credits=["lakh", "openscore", "pop909", "groove", "genre_map"])
+    )

@@ -10,7 +10,7 @@ import typer
 
 from pirhdy_hf import __version__
 
-from . import collection, files, labels, listening, passages, plot, tasks, training
+from . import collection, files, labels, listening, passages, plot, serving, tasks, training
 from .common import new_app, run
 
 app = new_app(
@@ -19,6 +19,7 @@ app = new_app(
 )
 for command in (
     tasks.demo,
+    serving.app,
     files.embed,
     files.inspect,
     collection.index,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pirhdy_tokenization import FileReport
 
 FAILED, PARTLY_FAILED, INTERRUPTED = 1, 3, 130
-_EXTRAS = {"matplotlib": "plot", "gensim": "eval", "mir_eval": "eval"}
+_EXTRAS = {"matplotlib": "plot", "gradio": "app", "gensim": "eval", "mir_eval": "eval"}
 
 Inputs = Annotated[
     list[Path],

@@ -168,17 +168,28 @@ def train(context: typer.Context) -> None:
 
 
 def push(
-    checkpoint: Annotated[str, typer.Argument(help="A shipped name or a checkpoint's folder.")],
+    checkpoint: Annotated[
+        str, typer.Argument(help="A shipped name, a checkpoint's folder, or the word `app`.")
+    ],
     repo_id: Annotated[str, typer.Argument(metavar="ORG/REPO")],
+    index: Annotated[
+        Path | None, typer.Option(help="With `app`: also publish this index, and so its songs' notes.")
+    ] = None,
     private: Private = False,
     revision: Revision = None,
     as_json: AsJson = False,
 ) -> None:
-    """Publish a checkpoint on the Hub, with its tokenizer and card.
+    """Publish a checkpoint on the Hub, with its tokenizer and card; or the app, as a Space.
 
     \b
-    Example:
+    Examples:
       pirhdy push pirhdy-gm my-org/pirhdy-gm --private
+      pirhdy push app my-org/pirhdy-space --index songs.index
     """
-    commit = pirhdy_hf.push_checkpoint(checkpoint, repo_id, private=private, revision=revision)
+    if checkpoint == "app" and not Path(checkpoint, "config.json").exists():
+        commit = pirhdy_hf.push_app(repo_id, index, private=private, revision=revision)
+    elif index is not None:
+        raise typer.BadParameter("--index goes with `pirhdy push app`")
+    else:
+        commit = pirhdy_hf.push_checkpoint(checkpoint, repo_id, private=private, revision=revision)
     print_rows([{"repo": repo_id, "commit": commit.oid, "url": commit.commit_url}], as_json)

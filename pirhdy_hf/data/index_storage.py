@@ -1,10 +1,12 @@
 """How an index is stored: Parquet parts with songs, their vectors and, if asked, their phrases."""
 
 import os
+import shutil
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any, Self
 
@@ -174,6 +176,20 @@ class IndexStorage:
             tables[part].slice(row - starts[part], 1).to_pylist()[0]
             for part, row in zip(parts, rows, strict=True)
         ]
+
+    def copy_as(self, folder: Path, names: dict[str, str]) -> None:
+        """A copy in which the songs have other paths, and which does not tell where this index lies."""
+        for file in filter(Path.is_file, self.files()):
+            (copy := folder / file.relative_to(self.folder)).parent.mkdir(parents=True, exist_ok=True)
+            if file.parent.name not in TABLES.values() or file.suffix != ".parquet":
+                shutil.copyfile(file, copy)
+        for level, part in product(self.levels, self.parts):
+            table = self._read(level, part).replace_schema_metadata(
+                {_READER: self._noted(part, _READER) or ""}
+            )
+            paths = pa.array([names[path] for path in table["path"].to_pylist()])
+            copy = folder / self._file(level, part).relative_to(self.folder)
+            pq.write_table(table.set_column(table.column_names.index("path"), "path", paths), copy)
 
     def commit(self, added: dict[str, pa.Table] | None, dropped: Sequence[tuple[str, str]] = ()) -> None:
         """Add a part, and drop (path, part) rows. Until the index file is replaced, the old index stands."""

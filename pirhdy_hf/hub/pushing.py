@@ -61,7 +61,11 @@ def upload(
     api = HfApi(token=token)
     with _explained(repo_id):
         repo_id = api.create_repo(
-            repo_id, private=private or None, repo_type=repo_type, exist_ok=True
+            repo_id,
+            private=private or None,
+            repo_type=repo_type,
+            exist_ok=True,
+            space_sdk="gradio" if repo_type == "space" else None,
         ).repo_id
         if private and not api.repo_info(repo_id, repo_type=repo_type).private:
             raise PiRhDyError(f"{repo_id}: exists and is public, so nothing private was pushed to it")

@@ -6,20 +6,19 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from sklearn.decomposition import PCA
-from sklearn.manifold import TSNE
 
 from pirhdy_hf.collection.members import read_members
 from pirhdy_hf.collection.results import Comparison
 from pirhdy_hf.data.inputs import check_not_an_input
-from pirhdy_tokenization import PiRhDyError
-from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile
 
-from .figures import ACCOMPANIMENT_COLOUR, MELODY_COLOUR, OTHER_COLOUR, check_picture, figure
+from .colours import ACCOMPANIMENT_COLOUR, GROUP_COLOURS, MELODY_COLOUR, OTHER_COLOUR
+from .figures import check_picture, figure
+from .layout import map_points
 
-MAX_NAMED_POINTS, MAX_COLOURS, MIN_TSNE_POINTS = 30, 10, 30
+MAX_NAMED_POINTS = 30
+GROUP_MARKERS = "o^sDvPX"  # for print in grey
 
 
 def plot_map(
@@ -54,20 +53,23 @@ def plot_map(
     check_not_an_input(output, given)
     songs = read_members(given, model, device, num_proc, on_file, with_tunes=False)
     paths = songs.paths
-    points = _laid_out(songs.vectors)
+    points = map_points(songs.vectors)
     folders = np.array([Path(name).parent.name for name in paths])
-    common = [folder for folder, _ in Counter(folders.tolist()).most_common(MAX_COLOURS)]
+    common = [folder for folder, _ in Counter(folders.tolist()).most_common(len(GROUP_COLOURS))]
     with figure(output, (9, 6.5)) as drawing:
         axes, size = drawing.subplots(), _point_size(len(paths))
         x, y, rare = points[:, 0], points[:, 1], ~np.isin(folders, common)
         axes.scatter(x[rare], y[rare], s=size, color=OTHER_COLOUR)
-        marks = [axes.scatter(x[folders == folder], y[folders == folder], s=size) for folder in common]
+        marks = [
+            axes.scatter(x[folders == folder], y[folders == folder], s=size, color=colour, marker=marker)
+            for folder, colour, marker in zip(common, GROUP_COLOURS, GROUP_MARKERS, strict=False)
+        ]
         if len(common) > 1:
             drawing.legend(
                 marks, [f" {folder}" for folder in common], loc="outside right upper", frameon=False
             )
         if len(paths) <= MAX_NAMED_POINTS:
-            for name, point in zip(paths, points[:, :2], strict=True):
+            for name, point in zip(paths, points, strict=True):
                 axes.annotate(Path(name).stem, point, xytext=(4, 4), textcoords="offset points", fontsize=8)
         axes.set_axis_off()
         axes.set_title(f"{len(paths):,} songs; alike songs lie close")
@@ -89,7 +91,7 @@ def plot_comparison(comparison: Comparison, output: PathLike | None = None) -> F
     """
     check_picture(output)
     generated, reference = comparison.generated, comparison.reference
-    points = _laid_out(np.stack([*generated.values(), *reference.values()]))[:, :2]
+    points = map_points(np.stack([*generated.values(), *reference.values()]))
     own, others = np.split(points, [len(generated)])
     copied = own[np.isin(list(generated), [match.query for match in comparison.copies])]
     with figure(output, (9, 6.5)) as drawing:
@@ -112,16 +114,6 @@ def plot_comparison(comparison: Comparison, output: PathLike | None = None) -> F
         axes.set_axis_off()
         axes.set_title("Songs of a like style lie close")
     return drawing
-
-
-def _laid_out(vectors: Floats) -> Floats:
-    """The first two columns are the places on the map."""
-    if len(vectors) < 3:
-        raise PiRhDyError(f"a map needs at least three songs, not {len(vectors)}")
-    points = PCA(min(50, len(vectors) - 1), random_state=0).fit_transform(vectors)
-    if len(vectors) >= MIN_TSNE_POINTS:
-        points = TSNE(perplexity=min(30, len(vectors) / 4), random_state=0).fit_transform(points)
-    return np.asarray(points)
 
 
 def _point_size(points: int) -> float:

@@ -2,20 +2,48 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 
 from pirhdy_hf.hub.files import atomic_file
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.sources.files import PathLike
 
 FORMATS = (".png", ".svg", ".pdf")
-MELODY_COLOUR, ACCOMPANIMENT_COLOUR, OTHER_COLOUR = "#d1495b", "#7aa6c2", "#c8c8c8"
+_CJK_SAMPLE = "乐樂楽あ한"  # simplified and traditional Chinese, kanji, kana and hangul
 # Dollar signs in users' names must not be taken for formulas.
-_STYLE: dict[Any, bool] = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+_STYLE: dict[Any, Any] = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+
+
+@cache
+def _fonts() -> list[str]:
+    """Installed fonts that have Chinese, Japanese or Korean signs.
+
+    Matplotlib takes each sign from the first font that has it. Its list of fonts is a cache, which may be
+    older than a font.
+    """
+    known = {font.fname for font in font_manager.fontManager.ttflist}
+    families, missing = [], set(map(ord, _CJK_SAMPLE))
+    for file in sorted(font_manager.findSystemFonts()):
+        try:
+            font = FT2Font(file)
+            found = {sign for sign in missing if font.get_char_index(sign)}
+            if found and file not in known:
+                font_manager.fontManager.addfont(file)
+        except (OSError, RuntimeError, NotImplementedError):  # a damaged font, or one of bitmaps
+            continue
+        if found:
+            families.append(font.family_name)
+            missing -= found
+        if not missing:
+            break
+    return families
 
 
 def check_picture(path: PathLike | None) -> None:
@@ -27,7 +55,7 @@ def check_picture(path: PathLike | None) -> None:
 def figure(path: PathLike | None, size: tuple[float, float]) -> Iterator[Figure]:
     """A new figure. If there is a `path`, it is saved there when the block ends."""
     check_picture(path)
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE | {"font.family": [*matplotlib.rcParams["font.family"], *_fonts()]}):
         drawing = Figure(size, layout="constrained")
         yield drawing
         if path is not None:

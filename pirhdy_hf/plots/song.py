@@ -20,7 +20,8 @@ from pirhdy_tokenization.sources.files import PathLike, display_name
 from pirhdy_tokenization.steps.metre import Bars
 from pirhdy_tokenization.steps.rejoin import to_notes
 
-from .figures import ACCOMPANIMENT_COLOUR, MELODY_COLOUR, check_picture, figure
+from .colours import ACCOMPANIMENT_COLOUR, MELODY_COLOUR
+from .figures import check_picture, figure
 
 if TYPE_CHECKING:
     from pirhdy_hf.inference.listening.beats import Beats

@@ -101,16 +101,13 @@ class Accompanist:
         harmony = self._harmony(queries, triads // OCTAVE * OCTAVE + (triads + tune.shift) % OCTAVE)
         melody = replace(tune.melody, pitch=tune.melody.pitch + tune.shift)
 
-        def source(row: int) -> str:
-            return f"bar {material.phrases.rows.bar[row]} of {library.path(row)}"
-
         def velocity(share: float) -> int:
             return max(round(share * melody.velocity.mean()), 1)
 
         chords, bass = material.phrases[texture], material.phrases[material.uses.partner[texture]]
         patterns = [Pattern.of(voice, material.uses.triads[texture]) for voice in (bass, chords)]
         sources = [
-            f"chords from bar {bar}: {source(one.rows[at])}"
+            f"chords from bar {bar}: {library.source(one.rows[at])}"
             for bar, one, at in zip(queries.rows.bar.tolist(), options, chosen, strict=True)
         ]
         tracks = [
@@ -118,7 +115,7 @@ class Accompanist:
                 "Bass",
                 bass.program if bass.program in BASS_PROGRAMS else PLAIN_BASS,
                 play_bass(harmony, patterns[0], melody, velocity(BASS_LOUDNESS)),
-                [f"texture: {source(texture)}"],
+                [f"texture: {library.source(texture)}"],
             ),
             NewTrack(
                 "Chords",

@@ -132,11 +132,8 @@ class Continuer:
         own_bars = Bars.of(tune.song.time_signatures)
         end = int(own_bars.start(own_bars.at(np.array([start])) + bars)[0])
         while True:
-            phrase = self.library.material.phrases[option.row]
             melody = Notes.concatenate([melody, self._placed(option, melody, start)])
-            sources.append(
-                f"from bar {tune.bar_at(start)}: bar {phrase.bar} of {self.library.path(option.row)}"
-            )
+            sources.append(f"from bar {tune.bar_at(start)}: {self.library.source(option.row)}")
             used.add(option.row)
             start += round(BARS_PER_PHRASE * size / option.stretch)
             if start >= end:

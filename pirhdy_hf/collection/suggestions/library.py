@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import PurePath
 
 import numpy as np
 
@@ -35,6 +36,11 @@ class Library:
 
     def path(self, row: int) -> str:
         return self.paths[self.material.uses.song[row]]
+
+    def source(self, row: int) -> str:
+        """For a file that the user may pass on, so with the song's folder and name but not its whole path."""
+        path = PurePath(self.path(row))
+        return f"bar {self.material.phrases.rows.bar[row]} of {PurePath(path.parent.name, path.name)}"
 
     @cached_property
     def _melody_outlines(self) -> tuple[Ints, tuple[Floats, Floats]]:

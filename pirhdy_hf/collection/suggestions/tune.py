@@ -35,8 +35,8 @@ class UserTune:
     song: Song
 
     @classmethod
-    def read(cls, midi: MidiInput, parser: Parser) -> Self:
-        name = name_of(midi)
+    def read(cls, midi: MidiInput, parser: Parser, name: str | None = None) -> Self:
+        name = name or name_of(midi)
         if isinstance(midi, symusic.Score):
             midi = midi.dumps_midi()
         data = read_file(midi) if isinstance(midi, str | os.PathLike) else bytes(midi)
@@ -70,12 +70,12 @@ class UserTune:
     def in_the_file(self, notes: Notes) -> Notes:
         """From steps to the file's own ticks. The pitches stay."""
         start, end = (
-            np.rint(self._ticks(steps)).astype(np.int64).clip(0) for steps in (notes.start, notes.end)
+            np.rint(self.ticks(steps)).astype(np.int64).clip(0) for steps in (notes.start, notes.end)
         )
         return replace(notes, start=start, end=np.maximum(end, start + 1))
 
-    def _ticks(self, steps: Ints) -> Floats:
-        """Where the grid was mended or estimated, the notes themselves show how it lies in the file."""
+    def ticks(self, steps: Ints) -> Floats:
+        """The file's own. Where the grid was mended or estimated, the notes show how it lies in the file."""
         ticks = steps * (self.on_grid.ticks_per_quarter / STEPS_PER_QUARTER)
         if self.song.grid == "file":
             return ticks
