@@ -3,10 +3,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint
+.PHONY: demo app test lint docs
 
 demo: .venv/.runtime
-	$(BIN)/pirhdy demo
+	$(BIN)/pirhdy demo -o demo/songs
+	$(BIN)/pirhdy index demo/songs -o demo/songs.index --style
+	$(BIN)/pirhdy search demo/songs/blues.mid demo/songs.index --style
+	$(BIN)/pirhdy find demo/songs/waltz.mid --index demo/songs.index --track 0 --bars 5-12
+	$(BIN)/pirhdy beats demo/songs/blues.mid --grid estimate
+	$(BIN)/pirhdy complete demo/songs/lament.mid demo/songs.index -k 1 -o demo/continued.mid
+	$(BIN)/pirhdy accompany demo/songs/lament.mid demo/songs.index -k 1 --drums -o demo/accompanied.mid
+	@echo "The files are in demo/. To see and hear them, run: make app"
+
+app: .venv/.runtime
+	$(PIP) --editable '.[app]'
+	$(BIN)/pirhdy app
 
 test: .venv/.development
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -17,6 +28,9 @@ lint: .venv/.development
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pydoclint --quiet pirhdy_hf tokenization
+
+docs: .venv/.development
+	$(BIN)/zensical build --strict --clean
 
 .venv/.runtime: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -11,7 +11,7 @@ from importlib import import_module
 import lazy_loader
 import wrapt
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 
 # Runs at once if transformers is imported already, and otherwise as soon as it is.
