@@ -1,4 +1,7 @@
-"""Start with `accelerate launch train.py RECIPE.yaml [--key value ...]`. See docs/training.md."""
+"""Start with `accelerate launch train.py RECIPE.yaml [--key value ...]`.
+
+See docs/guides/pretraining.md.
+"""
 
 from pirhdy_hf.cli import train_main
 

@@ -1,4 +1,4 @@
-# The second encoder. docs/training.md says how to build its four data sets.
+# The second encoder. docs/guides/pretraining.md says how to build its four data sets.
 task: notes
 dataset: data/lakh
 mix:

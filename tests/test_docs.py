@@ -1,17 +1,20 @@
 """The examples of the README, the docs and the shipped cards run, and the figures are those measured."""
 
+import json
 import re
 from pathlib import Path
 
 import pytest
 
+import pirhdy_hf
 from examples import EXAMPLE, run_page
+from pirhdy_eval.reporting.headlines import with_headlines
 from pirhdy_eval.reporting.results_page import rendered
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
     ROOT / "README.md",
-    *sorted(ROOT.glob("docs/*.md")),
+    *sorted(ROOT.glob("docs/**/*.md")),
     *sorted(ROOT.glob("pirhdy_hf/checkpoints/*/README.md")),
 ]
 
@@ -35,12 +38,30 @@ def test_links_lead_somewhere(page):
         assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_results_page_is_written_from_the_json():
-    page = ROOT / "docs/results.md"
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/results/*.md")), ids=name_of)
+def test_the_results_pages_are_written_from_the_json(page):
     assert rendered(page) == page.read_text()
 
 
-def test_the_readme_s_figures_stand_on_the_results_page():
-    figures = re.findall(r"\b0\.\d{3}\b", (ROOT / "README.md").read_text())
-    assert figures
-    assert [figure for figure in figures if figure not in (ROOT / "docs/results.md").read_text()] == []
+def test_the_readme_s_figures_are_written_from_the_json():
+    readme = (ROOT / "README.md").read_text()
+    assert "| strongest baseline |" in readme
+    assert with_headlines(readme, ROOT / "docs/results") == readme
+
+
+def test_the_api_reference_lists_every_public_name():
+    listed = re.findall(r"^::: pirhdy_hf\.(\w+)", (ROOT / "docs/reference/api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(pirhdy_hf.__all__)
+
+
+@pytest.mark.parametrize("notebook", sorted(ROOT.glob("notebooks/*.ipynb")), ids=name_of)
+def test_a_notebook_runs_from_top_to_bottom(notebook, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for cell in json.loads(notebook.read_text())["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(line for line in cell["source"] if not line.startswith("%")), names)
+    if notebook.stem == "fine-tuning":
+        assert names["scores"]["eval_accuracy"] > 0.8
+    else:
+        assert Path(names["matches"][0].path).name.startswith("waltz")

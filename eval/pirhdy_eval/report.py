@@ -4,7 +4,6 @@ import platform
 import shlex
 import sys
 from dataclasses import asdict, dataclass, field
-from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -50,39 +49,6 @@ class Report:
         if output:
             write_json(output, asdict(self), indent=1)
         if plot:
-            self.draw(plot)
+            from pirhdy_eval.drawing import draw
 
-    def draw(self, path: Path) -> None:
-        """A bar for each row; or, if the figures are for shares of the data, a curve."""
-        (self._draw_curves if self.plotted.endswith("%") else self._draw_bars)(path)
-
-    def _draw_curves(self, path: Path) -> None:
-        from pirhdy_hf.plots.figures import figure
-
-        with figure(path, (8, 5)) as drawing:
-            axes = drawing.subplots()
-            for row, marker in zip(self.rows, cycle("osD^v")):
-                points = {
-                    float(name[:-1]): value for name, value in row.items() if name.endswith("%") and value
-                }
-                axes.plot(list(points), list(points.values()), marker=marker, label=row["model"])
-            axes.set(xlabel="share of the data and of the steps, in %", ylabel="loss", yscale="log")
-            drawing.legend(loc="outside right upper", frameon=False)
-
-    def _draw_bars(self, path: Path) -> None:
-        from pirhdy_hf.plots.colours import ACCOMPANIMENT_COLOUR
-        from pirhdy_hf.plots.figures import figure
-
-        rows = [row for row in self.rows if isinstance(row.get(self.plotted), float)]
-        names = [", ".join(cell for cell in row.values() if isinstance(cell, str) and cell) for row in rows]
-        with figure(path, (10, 1 + 0.3 * len(rows))) as drawing:
-            axes = drawing.subplots()
-            bars = axes.barh(
-                range(len(rows)), [row[self.plotted] for row in rows], color=ACCOMPANIMENT_COLOUR
-            )
-            axes.bar_label(bars, fmt="%.3f", padding=3)
-            for place, row in enumerate(rows):
-                if interval := row.get(self.plotted + INTERVAL):
-                    axes.hlines(place, interval[0], interval[1], colors="0.2")
-            axes.set(yticks=range(len(rows)), yticklabels=names, xlabel=self.plotted)
-            axes.invert_yaxis()
+            draw(self.rows, self.plotted, plot)

@@ -46,7 +46,7 @@ class PiRhDyIndex:
     Attributes:
         last_update: What `build` did; None for an index that was only opened.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> from pirhdy_hf import PiRhDyIndex
         >>> index = PiRhDyIndex.build("songs", "songs.index")

@@ -18,7 +18,7 @@ class Hit:
         track: The phrase's track, as an index into `symusic.Score.tracks`.
         is_melody: Whether the phrase is the song's melody.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyIndex
         >>> index = PiRhDyIndex.build("songs", "phrases.index", level="phrase")
         >>> hit = index.search("songs/lament.mid", top_k=1, bar=5)[0]
@@ -50,7 +50,7 @@ class Match:
         query_bars: The same for the query.
         query_track: The query's track.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyIndex
         >>> match = PiRhDyIndex.build("songs", "songs.index").find("songs/lament.mid")[0]
         >>> match.rank, match.bars[:3], match.score > 20
@@ -78,7 +78,7 @@ class DuplicateGroup:
             key or tempo, on other instruments, or with parts left out; or None if it is a transcription of
             its own.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> from pirhdy_hf import find_duplicates
         >>> [Path(path).name for path in find_duplicates("songs")[0].paths]
@@ -105,7 +105,7 @@ class Comparison:
         generated: The generated songs' vectors by path.
         reference: The reference songs' vectors by path.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> from pirhdy_hf import compare_sets
         >>> with warnings.catch_warnings(action="ignore"):  # five songs are too few
@@ -134,7 +134,7 @@ class IndexUpdate:
         removed: Files that are gone from the inputs given or have moved, and were dropped.
         failed: Files that could not be read.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyIndex
         >>> PiRhDyIndex.build("songs", "new.index").last_update
         IndexUpdate(added=5, changed=0, unchanged=0, removed=0, failed=0)

@@ -35,7 +35,7 @@ class FileFacts:
         melody_phrases: How many of them are the melody's.
         warnings: What was repaired.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import inspect_files
         >>> facts = next(inspect_files("songs/waltz.mid"))
         >>> facts.key, facts.metres, facts.bars

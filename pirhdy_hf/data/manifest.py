@@ -85,7 +85,7 @@ class DatasetSummary:
             unreadable or "ignored" as not MIDI.
         skipped: The files that could not be read, each with its cause.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import build_dataset
         >>> summary = build_dataset("songs", "my-data")
         >>> sum(summary.rows["note_events"].values())

@@ -1,4 +1,4 @@
-"""Songs and phrases as Arrow rows, and back. `docs/datasets.md` describes the columns."""
+"""Songs and phrases as Arrow rows, and back. A data set's card describes the columns."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any

@@ -32,7 +32,7 @@ class Prediction:
         labels: Each label's probability, likeliest first; for a regression, each predicted number. Empty if
             the song could not be read.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyClassifier
         >>> (prediction,) = PiRhDyClassifier.from_pretrained().predict("songs/blues.mid", top_k=3)
         >>> prediction.path, len(prediction.labels)
@@ -52,7 +52,7 @@ class PiRhDyClassifier:
         model: A trained classifier. Kept as the attribute `model`.
         tokenizer: Its tokenizer. Kept as the attribute `tokenizer`.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyClassifier
         >>> classifier = PiRhDyClassifier.from_pretrained("pirhdy-genre-topmagd")
         >>> [len(prediction.labels) for prediction in classifier.predict_files("songs", top_k=2)]

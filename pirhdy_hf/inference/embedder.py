@@ -41,7 +41,7 @@ class PiRhDyEmbedder:
         model: A model of this package; a head on it is left aside. Kept as the attribute `model`.
         tokenizer: Its tokenizer. Kept as the attribute `tokenizer`.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyEmbedder
         >>> embedder = PiRhDyEmbedder.from_pretrained()
         >>> vectors = embedder.encode(["songs/waltz.mid", "songs/waltz-rearranged.mid", "songs/blues.mid"])

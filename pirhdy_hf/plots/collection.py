@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from pirhdy_hf.collection.members import read_members
 from pirhdy_hf.collection.results import Comparison
@@ -16,6 +16,9 @@ from pirhdy_tokenization.sources.reports import OnFile
 from .colours import ACCOMPANIMENT_COLOUR, GROUP_COLOURS, MELODY_COLOUR, OTHER_COLOUR
 from .figures import check_picture, figure
 from .layout import map_points
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_NAMED_POINTS = 30
 GROUP_MARKERS = "o^sDvPX"  # for print in grey
@@ -29,7 +32,7 @@ def plot_map(
     device: str | None = None,
     num_proc: int | None = None,
     on_file: OnFile | None = None,
-) -> Figure:
+) -> "Figure":
     """Draw a collection in two dimensions: by t-SNE, or for a few songs by their principal components.
 
     The commonest folders each get a colour.
@@ -76,7 +79,7 @@ def plot_map(
     return drawing
 
 
-def plot_comparison(comparison: Comparison, output: PathLike | None = None) -> Figure:
+def plot_comparison(comparison: Comparison, output: PathLike | None = None) -> "Figure":
     """Draw a generated set and its reference on one map. Generated songs that hold a copy are ringed.
 
     Args:

@@ -1,19 +1,20 @@
-"""The look of the figures, and how they are saved."""
+"""The look of the figures, and how they are saved.
+
+Matplotlib is imported only to draw, so that `from pirhdy_hf import *` works without it.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
-
-import matplotlib
-from matplotlib import font_manager
-from matplotlib.figure import Figure
-from matplotlib.ft2font import FT2Font
+from typing import TYPE_CHECKING, Any
 
 from pirhdy_hf.hub.files import atomic_file
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.sources.files import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMATS = (".png", ".svg", ".pdf")
 _CJK_SAMPLE = "乐樂楽あ한"  # simplified and traditional Chinese, kanji, kana and hangul
@@ -28,6 +29,9 @@ def _fonts() -> list[str]:
     Matplotlib takes each sign from the first font that has it. Its list of fonts is a cache, which may be
     older than a font.
     """
+    from matplotlib import font_manager
+    from matplotlib.ft2font import FT2Font
+
     known = {font.fname for font in font_manager.fontManager.ttflist}
     families, missing = [], set(map(ord, _CJK_SAMPLE))
     for file in sorted(font_manager.findSystemFonts()):
@@ -52,8 +56,11 @@ def check_picture(path: PathLike | None) -> None:
 
 
 @contextmanager
-def figure(path: PathLike | None, size: tuple[float, float]) -> Iterator[Figure]:
+def figure(path: PathLike | None, size: tuple[float, float]) -> Iterator["Figure"]:
     """A new figure. If there is a `path`, it is saved there when the block ends."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
     check_picture(path)
     with matplotlib.rc_context(_STYLE | {"font.family": [*matplotlib.rcParams["font.family"], *_fonts()]}):
         drawing = Figure(size, layout="constrained")

@@ -5,8 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
@@ -24,6 +22,9 @@ from .colours import ACCOMPANIMENT_COLOUR, MELODY_COLOUR
 from .figures import check_picture, figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from pirhdy_hf.inference.listening.beats import Beats
     from pirhdy_hf.inference.listening.melody import MelodyNotes
 
@@ -42,7 +43,7 @@ def plot_roll(
     grid: str = "auto",
     beats: "Beats | None" = None,
     melody_notes: "MelodyNotes | None" = None,
-) -> Figure:
+) -> "Figure":
     """Draw what the tokenizer sees in a song: melody, accompaniment and phrase borders.
 
     With `beats` or `melody_notes`, draw those instead, on the notes as they were played.
@@ -87,7 +88,7 @@ def plot_roll(
 
 def _plot_played(
     midi: "MidiInput | Song", output: PathLike | None, beats: "Beats | None", melody: "MelodyNotes | None"
-) -> Figure:
+) -> "Figure":
     notes = read_note_list(midi, name_of(midi))[0] if melody is None else melody.notes
     is_melody = np.zeros(len(notes), dtype=bool) if melody is None else melody.is_melody
     shown = (notes.program != DRUMS) | (notes.program == DRUMS).all()
@@ -104,7 +105,7 @@ def _plot_played(
     return drawing
 
 
-def _draw_notes(axes: Axes, start: Floats, end: Floats, pitch: Ints, is_melody: Bools) -> None:
+def _draw_notes(axes: "Axes", start: Floats, end: Floats, pitch: Ints, is_melody: Bools) -> None:
     thickness, end = min(200 / (np.ptp(pitch) + 4), 6), np.maximum(end - 0.03, (start + end) / 2)
     rest = "accompaniment" if is_melody.any() else "note"
     for own, colour, label in (
@@ -117,13 +118,13 @@ def _draw_notes(axes: Axes, start: Floats, end: Floats, pitch: Ints, is_melody: 
     axes.set_yticks(12 * octaves, [f"C{octave - 1}" for octave in octaves])
 
 
-def _draw_lines(axes: Axes, places: np.ndarray, label: str, style: Literal[":", "-"]) -> None:
+def _draw_lines(axes: "Axes", places: np.ndarray, label: str, style: Literal[":", "-"]) -> None:
     axes.vlines(
         places, 0, 1, "0.6", style, transform=axes.get_xaxis_transform(), linewidth=0.8, label=label, zorder=0
     )
 
 
-def _label(axes: Axes, unit_name: str, title: str) -> None:
+def _label(axes: "Axes", unit_name: str, title: str) -> None:
     axes.set(xlabel=unit_name, xmargin=0.01)
     axes.set_title(title, loc="left")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False)
@@ -136,7 +137,7 @@ def plot_similarity(
     melody: str | int | None = None,
     model: str = DEFAULT_CHECKPOINT,
     device: str | None = None,
-) -> Figure:
+) -> "Figure":
     """Draw how alike a song's phrases are to each other, which shows its form.
 
     Each four bars are the mean of their voices' vectors, in which the melody counts as much as all others.

@@ -34,7 +34,7 @@ class PiRhDyCollator:
     Raises:
         PiRhDyError: If there is no such task.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyCollator, PiRhDyForMelodyCompletion, PiRhDyTokenizer
         >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gm")
         >>> songs = [tokenizer.parse(path) for path in ("songs/waltz.mid", "songs/blues.mid")]

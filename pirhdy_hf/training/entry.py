@@ -21,7 +21,7 @@ class TrainingResult:
         is_main_process: Whether this is the process that wrote and pushed the checkpoint.
         commit_url: Where it was pushed, if it was.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import build_dataset, train
         >>> data = build_dataset("songs", "data").folder
         >>> result = train(task="completion", dataset=data, output_dir="run", max_steps=2, batch_size=2)

@@ -35,7 +35,7 @@ class MixedDataset(BaseModel):
 
 
 class Recipe(BaseModel):
-    """`docs/training.md` explains each setting."""
+    """`docs/reference/recipes.md` explains each setting."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
 

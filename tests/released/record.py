@@ -69,7 +69,7 @@ def write_vectors():
 def write_manual():
     """Only the examples, as the rest of a page may be rewritten."""
     Path("manual").mkdir()
-    for page in [SOURCE / "README.md", *SOURCE.glob("docs/*.md")]:
+    for page in [SOURCE / "README.md", *SOURCE.glob("docs/*/*.md")]:
         if examples := re.findall(r"```(?:python|bash)\n.*?```\n", page.read_text(), re.DOTALL):
             Path("manual", page.name).write_text("\n".join(examples))
 

@@ -15,7 +15,7 @@ MAX_QUARTERS = 2**36
 class PiRhDyError(ValueError):
     """A problem that the user can fix: a bad file, setting, checkpoint or data set.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyError, PiRhDyIndex
         >>> try:
         ...     PiRhDyIndex.open("songs")
@@ -32,7 +32,7 @@ class MidiError(PiRhDyError):
         source: The name of the input, kept as an attribute.
         cause: Why it could not be read, kept as an attribute.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import MidiError, PiRhDyTokenizer
         >>> try:
         ...     PiRhDyTokenizer().parse("missing.mid")
@@ -53,7 +53,7 @@ class MidiError(PiRhDyError):
 class NotMidiError(MidiError):
     """The input is empty, or is not a Standard MIDI File.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import NotMidiError, PiRhDyTokenizer
         >>> try:
         ...     PiRhDyTokenizer().parse(b"some text")
@@ -66,7 +66,7 @@ class NotMidiError(MidiError):
 class NoNotesError(MidiError):
     """The input is MIDI, but holds no note that the tokenizer can use.
 
-    Example:
+    Examples:
         >>> import symusic
         >>> from pirhdy_hf import NoNotesError, PiRhDyTokenizer
         >>> try:
@@ -80,7 +80,7 @@ class NoNotesError(MidiError):
 class LimitError(MidiError):
     """The input is too large: over 16 MiB, a million notes or 4,096 tracks, for instance.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import LimitError, PiRhDyTokenizer
         >>> try:
         ...     PiRhDyTokenizer().parse(bytes(20_000_000))
@@ -93,7 +93,7 @@ class LimitError(MidiError):
 class MidiRepairWarning(UserWarning):
     """A damaged file was read. The message names the file, and says what was repaired.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> from pirhdy_hf import MidiRepairWarning, PiRhDyTokenizer, demo_songs
         >>> with warnings.catch_warnings(action="ignore", category=MidiRepairWarning):

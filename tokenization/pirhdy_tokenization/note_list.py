@@ -36,7 +36,7 @@ class NoteList(Columns):
             it, but it gets no vector or label of its own, so that rows line up with symusic's notes.
         heard: False for a keyswitch. The model does not hear it, and it gets the row of the next note.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyV2Tokenizer
         >>> notes = PiRhDyV2Tokenizer().parse("songs/waltz.mid")
         >>> notes.pitch[:3].tolist(), notes.beat[:3].tolist()

@@ -21,7 +21,7 @@ class PairFilters:
         accompaniment: The same for an accompaniment phrase.
         periods: A song with fewer periods than this gives no pairs.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PairFilters, PiRhDyTokenizer
         >>> song = PiRhDyTokenizer().parse("songs/waltz.mid")
         >>> len(song.periods(PairFilters(melody=0, accompaniment=0, periods=0)))
@@ -93,7 +93,7 @@ class Song:
         grid: Where the beats and bars come from: "file" for its header; "mended" for a header that was nearly
             right; or "estimate" for the notes themselves.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyTokenizer
         >>> song = PiRhDyTokenizer().parse("songs/waltz.mid")
         >>> song.key, song.bars, song.tempo

@@ -8,7 +8,7 @@ from pirhdy_hf.cli.common import new_app, run
 
 from . import collection, general, maintaining, paper, played
 
-app = new_app("Measure PiRhDy checkpoints by the paper's studies, beside baselines. See docs/results.md.")
+app = new_app("Measure PiRhDy checkpoints by the paper's studies, beside baselines. See docs/results.")
 
 
 def _sparing_inputs(verb: Callable[..., None]) -> Callable[..., None]:

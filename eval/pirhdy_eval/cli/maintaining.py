@@ -92,10 +92,11 @@ def ship(run_folder: Path, name: str) -> None:
     say(f"wrote {shipping.ship(run_folder, name)}")
 
 
-def write_results(page: Path = Path("docs/results.md")) -> None:
-    """For maintainers: rewrite the results page's tables and the shipped cards from the JSON files."""
-    from pirhdy_eval.reporting import results_page, shipping
+def write_results(page: Path = Path("docs/results"), readme: Path = Path("README.md")) -> None:
+    """For maintainers: rewrite the results pages, the README's figures and the cards from the JSON files."""
+    from pirhdy_eval.reporting import headlines, results_page, shipping
     from pirhdy_hf.hub.files import write_text
 
-    write_text(page, results_page.rendered(page))
-    shipping.write_cards(page.with_suffix(""))
+    results_page.write_pages(page)
+    write_text(readme, headlines.with_headlines(readme.read_text(encoding="utf-8"), page))
+    shipping.write_cards(page / results_page.DATA)

@@ -1,23 +1,48 @@
-"""Fill the results page: between `<!-- NAME -->` and `<!-- end -->` stands the table of `NAME.json`."""
+"""Fill the results pages: between `<!-- NAME -->` and `<!-- end -->` stands what `data/NAME.json` holds."""
 
 import re
 from pathlib import Path
 from typing import Any
 
 from pirhdy_eval.report import INTERVAL
-from pirhdy_hf.hub.files import read_json
+from pirhdy_hf.hub.files import read_json, write_text
 
 from .published import COLUMN, PUBLISHED
 
+DATA = "data"
+# Their rows have different units, or too few to be worth a picture.
+UNPLOTTED = (
+    "speed",
+    "build",
+    "build-small",
+    "scaling",
+    "dedupe",
+    "completion-highest",
+    "accompaniment-highest",
+)
 _BLOCK = re.compile(r"<!-- ([\w-]+) -->\n.*?<!-- end -->", re.DOTALL)
+
+
+def write_pages(folder: Path) -> None:
+    from pirhdy_eval.drawing import draw
+
+    for page in folder.glob("*.md"):
+        write_text(page, rendered(page))
+    for file in (folder / DATA).glob("*.json"):
+        if file.stem not in UNPLOTTED:
+            report = read_json(file)
+            draw(report["rows"], report["plotted"], folder / "plots" / f"{file.stem}.png")
 
 
 def rendered(page: Path) -> str:
     def block(match: re.Match[str]) -> str:
-        report = read_json(page.with_suffix("") / f"{match[1]}.json")
+        report = read_json(page.parent / DATA / f"{match[1]}.json")
         table = _table(_with_published(report["rows"], match[1]), digits=4 if match[1] == "ablation" else 3)
         notes = "\n".join(f"- {note}" for note in [*report["notes"], f"Hardware: {report['hardware']}."])
-        return f"<!-- {match[1]} -->\n```sh\n{report['command']}\n```\n\n{table}\n\n{notes}\n<!-- end -->"
+        plot = "" if match[1] in UNPLOTTED else f"![{report['plotted']}](plots/{match[1]}.png)\n\n"
+        return (
+            f"<!-- {match[1]} -->\n{plot}```sh\n{report['command']}\n```\n\n{table}\n\n{notes}\n<!-- end -->"
+        )
 
     return _BLOCK.sub(block, page.read_text(encoding="utf-8"))
 

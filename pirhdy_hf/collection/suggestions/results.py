@@ -19,7 +19,7 @@ class Suggestion:
         path: The song that it comes from.
         phrase: Its note events, with the `bar` and `track` at which it stands in that song.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import suggest_continuations
         >>> best = suggest_continuations("songs/lament.mid", "songs").ranked[0]
         >>> best.query_bar, best.rank, best.phrase.is_melody
@@ -42,7 +42,7 @@ class Arrangement:
         sources: A line for each thing that was taken from another song, with the song and the bar.
         output: The file that it was written to, if any.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import suggest_accompaniments
         >>> best = suggest_accompaniments("songs/lament.mid", "songs").arrangements[0]
         >>> [track.name for track in best.to_score().tracks][-2:]
@@ -70,7 +70,7 @@ class Suggestions:
         ranked: The other songs' phrases, by your phrase and then best first.
         arrangements: The alternatives, best first. A small collection may give fewer than were asked for.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import suggest_continuations
         >>> suggestions = suggest_continuations("songs/lament.mid", "songs", bars=8, alternatives=2)
         >>> [len(one.sources) for one in suggestions.arrangements]

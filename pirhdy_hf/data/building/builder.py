@@ -92,7 +92,7 @@ class PiRhDyDatasetBuilder(ArrowBasedBuilder):
     It takes `config_name` and `inputs`, and optionally the other settings of `build_dataset` but `tokenizer`.
     That function writes all configs into a folder of your own instead.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyDatasetBuilder
         >>> builder = PiRhDyDatasetBuilder(config_name="note_events", inputs=["songs"])
         >>> builder.download_and_prepare()

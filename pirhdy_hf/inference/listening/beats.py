@@ -40,7 +40,7 @@ class Beats:
         beats_per_bar: The commonest number.
         grid: "estimate" if they were found in the notes, or "file" if they are the header's.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import find_beats
         >>> found = find_beats("songs/blues.mid", grid="estimate")
         >>> round(found.tempo), found.beats_per_bar

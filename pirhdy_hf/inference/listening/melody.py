@@ -37,7 +37,7 @@ class MelodyNotes:
         is_melody: For each note. Of notes that start together, at most one is.
         chance: For each note, the model's probability that it is melody.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import find_melody
         >>> found = find_melody("songs/waltz.mid")
         >>> found.notes.pitch[found.is_melody][:3].tolist()

@@ -72,7 +72,7 @@ class PiRhDyConfig(BaseConfig):
         threshold: The probability from which a label holds, when a song can have several.
         freeze_encoder: Whether training changes only the head.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyConfig, PiRhDyModel
         >>> model = PiRhDyModel(PiRhDyConfig(hidden_size=64, num_rnn_layers=2))
         >>> PiRhDyConfig.from_pretrained("pirhdy-gm").scorer

@@ -44,7 +44,7 @@ class PiRhDyMidiTok(MusicTokenizer):
         tokenizer_config: MidiTok's config, for its special tokens.
         params: A file that `save` wrote, to load instead.
 
-    Example:
+    Examples:
         >>> import symusic
         >>> from pirhdy_hf import PiRhDyMidiTok
         >>> PiRhDyMidiTok()(symusic.Score("songs/waltz.mid")).tokens[0][:2]

@@ -87,7 +87,7 @@ class PiRhDyModel(PiRhDyPreTrainedModel):
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyModel, PiRhDyTokenizer
         >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-song")
         >>> model = PiRhDyModel.from_pretrained("pirhdy-song")

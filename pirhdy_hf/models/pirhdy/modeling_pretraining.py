@@ -50,7 +50,7 @@ class PiRhDyForPreTraining(PiRhDyHeadModel):
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyCollator, PiRhDyForPreTraining, PiRhDyTokenizer
         >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-base")
         >>> batch = PiRhDyCollator(tokenizer, "pretrain", centres=8)([tokenizer.parse("songs/waltz.mid")])

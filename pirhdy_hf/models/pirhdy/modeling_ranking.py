@@ -127,7 +127,7 @@ class PiRhDyForMelodyCompletion(PiRhDyRanker):
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyForMelodyCompletion, PiRhDyTokenizer
         >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gm")
         >>> ranker = PiRhDyForMelodyCompletion.from_pretrained("pirhdy-gm")
@@ -148,7 +148,7 @@ class PiRhDyForAccompaniment(PiRhDyRanker):
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyForAccompaniment, PiRhDyTokenizer
         >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gh")
         >>> ranker = PiRhDyForAccompaniment.from_pretrained("pirhdy-gh")

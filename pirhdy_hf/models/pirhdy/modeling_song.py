@@ -38,7 +38,7 @@ class PiRhDyForSongEmbedding(PiRhDySongModel):
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyForSongEmbedding, PiRhDyTokenizer
         >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-song")
         >>> batch = tokenizer(["songs/waltz.mid", "songs/blues.mid"], return_tensors="pt")
@@ -105,7 +105,7 @@ class PiRhDyForGenreClassification(PiRhDySongModel):
     Args:
         config: The settings, with `id2label`. Use `from_pretrained` for trained weights.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyForGenreClassification, PiRhDyTokenizer
         >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-genre-topmagd")
         >>> model = PiRhDyForGenreClassification.from_pretrained("pirhdy-genre-topmagd")

@@ -40,7 +40,7 @@ class PiRhDyTokenizer(BaseTokenizer):
     Raises:
         PiRhDyError: If a setting has an impossible value.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyTokenizer
         >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gm")
         >>> song = tokenizer.parse("songs/waltz.mid")

@@ -57,7 +57,7 @@ class PiRhDyV2Config(BaseConfig):
             default.
         freeze_encoder: Whether training changes only the head.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyV2Config, PiRhDyV2Model
         >>> model = PiRhDyV2Model(PiRhDyV2Config(hidden_size=96, num_hidden_layers=2))
         >>> model.config.model_type

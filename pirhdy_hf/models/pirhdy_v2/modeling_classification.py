@@ -21,7 +21,7 @@ class PiRhDyV2ForSequenceClassification(PiRhDyV2PreTrainedModel):
     Args:
         config: The settings, with `num_labels` or `id2label`. Use `from_pretrained` for a trained encoder.
 
-    Example:
+    Examples:
         >>> import torch
         >>> from pirhdy_hf import PiRhDyV2Config, PiRhDyV2ForSequenceClassification, PiRhDyV2Tokenizer
         >>> model = PiRhDyV2ForSequenceClassification(PiRhDyV2Config(num_labels=3))
@@ -126,7 +126,7 @@ class PiRhDyV2ForTokenClassification(PiRhDyV2PreTrainedModel):
     Args:
         config: The settings, with `num_labels` or `id2label`. Use `from_pretrained` for a trained encoder.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyV2Config, PiRhDyV2ForTokenClassification, PiRhDyV2Tokenizer
         >>> model = PiRhDyV2ForTokenClassification(PiRhDyV2Config(num_labels=3))
         >>> tokenizer = PiRhDyV2Tokenizer()

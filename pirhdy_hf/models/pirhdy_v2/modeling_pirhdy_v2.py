@@ -69,7 +69,7 @@ class PiRhDyV2Model(PiRhDyV2PreTrainedModel):
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyV2Config, PiRhDyV2Model, PiRhDyV2Tokenizer
         >>> batch = PiRhDyV2Tokenizer()(["songs/waltz.mid"], truncation=True, return_tensors="pt")
         >>> PiRhDyV2Model(PiRhDyV2Config())(**batch).last_hidden_state.shape

@@ -63,7 +63,7 @@ class PiRhDyV2ForPreTraining(PiRhDyV2PreTrainedModel):
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
-    Example:
+    Examples:
         >>> from datasets import load_dataset
         >>> from pirhdy_hf import PiRhDyCollator, PiRhDyV2Config, PiRhDyV2ForPreTraining, PiRhDyV2Tokenizer
         >>> from pirhdy_hf import build_dataset

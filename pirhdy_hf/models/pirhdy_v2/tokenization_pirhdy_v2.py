@@ -41,7 +41,7 @@ class PiRhDyV2Tokenizer(BaseTokenizer, SequenceFeatureExtractor):
     Raises:
         PiRhDyError: If a number is less than 1.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyV2Tokenizer
         >>> songs = ["songs/waltz.mid", "songs/blues.mid"]
         >>> batch = PiRhDyV2Tokenizer()(songs, truncation=True, max_length=128, return_tensors="pt")

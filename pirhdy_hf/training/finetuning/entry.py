@@ -44,7 +44,7 @@ class FinetuneResult:
         scores: The measures on the test split: accuracy, F1, AUC or R2, as fits the problem.
         baseline: The same measures for a guess that ignores the music.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> from pirhdy_hf import finetune
         >>> rows = [f"{path},{len(path.stem) / 10}" for path in Path("songs").iterdir()]

@@ -10,7 +10,7 @@ TaskName = Literal["pretrain", "completion", "accompaniment", "genre", "song", "
 
 
 class Sampling(BaseModel):
-    """`docs/training.md` explains each setting."""
+    """`docs/reference/recipes.md` explains each setting."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 

@@ -20,7 +20,7 @@ class FileReport:
             read; "ignored" if it lay in a folder or archive and is neither named nor built like MIDI.
         cause: What was repaired, or why the file was left out. Empty for a sound file.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import inspect_files
         >>> reports = []
         >>> facts = list(inspect_files(["songs/waltz.mid", "missing.mid"], on_file=reports.append))

@@ -29,7 +29,7 @@ class Events(Columns):
         octave: Middle C is in octave 4.
         velocity: The MIDI velocity, 1 to 127, of the loudest note of the latest onset.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyTokenizer
         >>> song = PiRhDyTokenizer().parse("songs/waltz.mid")
         >>> song.melody()[0].events.duration[:3].tolist()

@@ -30,7 +30,7 @@ class Phrase:
         program: The track's General MIDI program, from 0.
         is_melody: Whether it is the melody.
 
-    Example:
+    Examples:
         >>> from pirhdy_hf import PiRhDyTokenizer
         >>> song = PiRhDyTokenizer().parse("songs/waltz.mid")
         >>> [phrase.bar for phrase in song.melody()[:3]]

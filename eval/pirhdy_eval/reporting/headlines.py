@@ -1,0 +1,93 @@
+"""The README's table of figures, each beside its strongest baseline and the published best."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pirhdy_eval.tasks.ranking_protocol import PAPER_FORM
+from pirhdy_hf.hub.files import read_json
+
+from .results_page import DATA
+
+_BLOCK = re.compile(r"(<!-- headlines -->\n).*?(<!-- end -->)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Headline:
+    """Of the rows of the `report` that match `setting`, the one whose column `rival` says `ours`.
+
+    Every other row that does not name a model of this project is a baseline.
+    """
+
+    title: str
+    report: str
+    measure: str
+    ours: str
+    setting: dict[str, Any] = field(default_factory=dict)
+    published: str = ""
+    rival: str = "model"
+
+    def line(self, results: Path) -> str:
+        rows = [
+            row
+            for row in read_json(results / DATA / f"{self.report}.json")["rows"]
+            if self.setting.items() <= row.items()
+        ]
+        (own,) = (row for row in rows if row[self.rival] == self.ours)
+        baselines = [
+            row for row in rows if not row[self.rival].lower().startswith(("pirhdy", "paper", self.ours))
+        ]
+        best = max(baselines, key=lambda row: row[self.measure])
+        figures = f"**{own[self.measure]:.3f}** | {best[self.measure]:.3f}, {best[self.rival]}"
+        return f"| {self.title} | {figures} | {self.published} |"
+
+
+HEADLINES = (
+    Headline(
+        "find other versions of a song, nDCG",
+        "search",
+        "nDCG",
+        "pirhdy-song",
+        {},
+        "0.697, CLaMP 3",
+        "embedder",
+    ),
+    Headline(
+        "continue a melody, MAP among 50",
+        "completion",
+        "MAP",
+        "pirhdy-gm",
+        {"form": PAPER_FORM},
+        "0.985, MusicBERT",
+    ),
+    Headline(
+        "accompany a melody, MAP among 50",
+        "accompaniment",
+        "MAP",
+        "pirhdy-gh",
+        {"form": PAPER_FORM},
+        "0.946, MusicBERT",
+    ),
+    Headline(
+        "genre of an unknown artist, macro AUC",
+        "genre",
+        "macro AUC",
+        "pirhdy-song",
+        {"labels": "genre", "folds": "artist"},
+    ),
+    Headline(
+        "find the melody track without names",
+        "melody",
+        "right",
+        "the finder",
+        {"question": "melody", "data": "Lakh"},
+        rival="method",
+    ),
+)
+
+
+def with_headlines(readme: str, results: Path) -> str:
+    head = ["| task | ours | strongest baseline | published best, on other data |", "|---|--:|---|---|"]
+    table = "\n".join([*head, *(headline.line(results) for headline in HEADLINES), ""])
+    return _BLOCK.sub(lambda match: match[1] + table + match[2], readme)

@@ -1,0 +1,26 @@
+"""Names and colours in pictures."""
+
+import pytest
+from matplotlib import font_manager
+from matplotlib.colors import to_hex
+from matplotlib.ft2font import FT2Font
+
+import midi
+from pirhdy_hf import plot_map, plot_roll
+from pirhdy_hf.plots.colours import OTHER_COLOUR
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_chinese_name_is_drawn_where_a_font_has_it(tmp_path):
+    fonts = (file for file in font_manager.findSystemFonts() if "emoji" not in file.lower())
+    if not any(FT2Font(file).get_char_index(ord("月")) for file in fonts):
+        pytest.skip("no font for Chinese is installed")
+    (song := tmp_path / "月亮.mid").write_bytes(midi.song(1))
+    assert plot_roll(song, tmp_path / "roll.png").axes[0].get_title("left").startswith("月亮.mid")
+
+
+def test_no_two_folders_of_a_map_look_alike(tmp_path):
+    rest, *folders = plot_map(midi.write_songs(tmp_path / "songs", 9), num_proc=0).axes[0].collections
+    colours = [to_hex(points.get_facecolor()[0]) for points in (rest, *folders)]
+    assert colours[0] == OTHER_COLOUR
+    assert len(set(colours)) == len(colours) > 5
