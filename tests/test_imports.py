@@ -27,7 +27,7 @@ def run(program, *arguments):
         # One name from each layer that reaches transformers in its own way.
         "from pirhdy_hf import PiRhDyConfig",
         "from pirhdy_hf import PiRhDyEmbedder",
-        "import sys\nsys.modules.update(matplotlib=None, gradio=None)\nfrom pirhdy_hf import *",  # without extras
+        "import sys\nsys.modules.update(matplotlib=None, gradio=None)\nfrom pirhdy_hf import *",
         "from pirhdy_hf import PiRhDyDatasetBuilder",
     ],
 )
