@@ -24,7 +24,7 @@ MOVES = np.array([(1, 1), (2, 2), (1, 2), (2, 1), (3, 3), (1, 3), (3, 1), (2, 3)
 WRONG_NOTE, LONE_NOTE, LONE_REPEAT, OTHER_OCTAVE, AGREEMENT = 3.5, 4.0, 2.0, 2.0, 0.05
 # The spread of a wait's error: a share of it in octaves, and the grid's rounding in steps.
 TIMING_SPREAD, ROUNDING_STEPS, FREE_TIMING = 0.2, 0.5, 0.1
-CANDIDATES_AT_ONCE = 512
+CANDIDATES_AT_ONCE, MIN_TIMED_NOTES = 512, 10
 _REACH = int(MOVES.max())
 _NO_PITCH = -1000
 
@@ -44,20 +44,36 @@ class Alignments(Columns):
 
 def align(windows: Windows, candidates: Candidates, parts: Sequence[Postings]) -> Alignments:
     """For at least one candidate."""
-    blocks = (
-        candidates[at : at + CANDIDATES_AT_ONCE] for at in range(0, len(candidates), CANDIDATES_AT_ONCE)
-    )
-    return Alignments.concatenate([_align_block(windows[block.window], block, parts) for block in blocks])
+    starts = range(0, len(candidates), CANDIDATES_AT_ONCE)
+    blocks = (candidates[at : at + CANDIDATES_AT_ONCE] for at in starts)
+    return Alignments.concatenate([_align_twice(windows[block.window], block, parts) for block in blocks])
 
 
-def _align_block(query: Windows, candidates: Candidates, parts: Sequence[Postings]) -> Alignments:
+def _align_twice(query: Windows, candidates: Candidates, parts: Sequence[Postings]) -> Alignments:
+    """The tempo is first guessed from a few notes. Where the whole alignment has another, that is tried."""
+    found, guessed, measured = _align_block(query, candidates, parts)
+    is_long = found.query_last - found.query_first >= MIN_TIMED_NOTES
+    rows = where(is_long & (abs(np.log2(measured / guessed)) > TIMING_SPREAD / 2))
+    if len(rows):
+        again, _, _ = _align_block(query[rows], candidates[rows], parts, measured[rows])
+        is_better = again.bits > found.bits[rows]
+        for name, column in found.columns().items():
+            column[rows[is_better]] = getattr(again, name)[is_better]
+    return found
+
+
+def _align_block(
+    query: Windows, candidates: Candidates, parts: Sequence[Postings], tempo: Floats | None = None
+) -> tuple[Alignments, Floats, Floats]:
+    """Also the `tempo` that was taken, and that of each alignment: as the query's time over the song's."""
     start = candidates.place - candidates.anchor - BAND
     length = query.pitch.shape[1]
     line, pitch, wait = _excerpts(candidates, start[:, None] + np.arange(length + 2 * BAND), parts)
     rows, anchor = np.arange(len(candidates))[:, None], candidates.anchor[:, None]
     moved = query.pitch + pitch[rows, anchor + BAND] - query.pitch[rows, anchor]
-    near = np.minimum(anchor + np.arange(1, INTERVALS + 1), length - 1)
-    tempo = np.median(query.wait[rows, near] / wait[rows, near + BAND], axis=1, keepdims=True)
+    if tempo is None:
+        near = np.minimum(anchor + np.arange(1, INTERVALS + 1), length - 1)
+        tempo = np.median(query.wait[rows, near] / wait[rows, near + BAND], axis=1)
 
     # The points at which a query's note agrees with one of the song's, in the order of the query's notes.
     classes = np.where(pitch == _NO_PITCH, -1, pitch % OCTAVE).astype(np.int8)
@@ -73,13 +89,13 @@ def _align_block(query: Windows, candidates: Candidates, parts: Sequence[Posting
     point, move = (earlier >= 0).nonzero()
     ends = _Points(row[point], note[point], (note + offset)[point])
     gains = np.full(earlier.shape, -np.inf, dtype=np.float32)
-    gains[point, move] = _gains(query, moved, query.wait / tempo, pitch, wait, ends, move)
+    gains[point, move] = _gains(query, moved, query.wait / tempo[:, None], pitch, wait, ends, move)
     bits, origin = _best_paths(earlier, gains, note.searchsorted(np.arange(length + 1)))
 
     by_bits = np.lexsort([bits, row])
     last = by_bits[ends_of_runs(row[by_bits])]  # every row has a point: its anchor
     first, place = origin[last], note + offset
-    return Alignments(
+    found = Alignments(
         bits=bits[last],
         part=candidates.part,
         line=line,
@@ -88,6 +104,14 @@ def _align_block(query: Windows, candidates: Candidates, parts: Sequence[Posting
         first=start + place[first],
         last=start + place[last],
     )
+    own_span = _span(query.wait, note[first], note[last])
+    return found, tempo, own_span / _span(wait, place[first], place[last])
+
+
+def _span(waits: Floats, first: Ints, last: Ints) -> Floats:
+    """For each row, the time from one of its notes to another."""
+    rows, time = np.arange(len(waits)), waits.cumsum(axis=1)
+    return np.maximum(time[rows, last] - time[rows, first], ROUNDING_STEPS)
 
 
 def _excerpts(candidates: Candidates, places: Ints, parts: Sequence[Postings]) -> tuple[Ints, Ints, Floats]:
