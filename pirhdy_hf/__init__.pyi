@@ -1,14 +1,14 @@
 # The public names. lazy_loader reads this file at run time, and type checkers read it too.
 from .app.serving import launch_app as launch_app
 from .app.space import push_app as push_app
-from .collection.comparing import compare_sets as compare_sets
-from .collection.duplicates import find_duplicates as find_duplicates
 from .collection.index import PiRhDyIndex as PiRhDyIndex
 from .collection.results import Comparison as Comparison
 from .collection.results import DuplicateGroup as DuplicateGroup
 from .collection.results import Hit as Hit
 from .collection.results import IndexUpdate as IndexUpdate
 from .collection.results import Match as Match
+from .collection.sets.comparing import compare_sets as compare_sets
+from .collection.sets.duplicates import find_duplicates as find_duplicates
 from .collection.suggesting import suggest_accompaniments as suggest_accompaniments
 from .collection.suggesting import suggest_continuations as suggest_continuations
 from .collection.suggestions.results import Arrangement as Arrangement

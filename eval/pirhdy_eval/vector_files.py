@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow.parquet as pq
 
-from pirhdy_hf.data.vector_tables import EMBEDDING
+from pirhdy_hf.data.columns.vector_tables import EMBEDDING
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Floats
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pirhdy_hf.collection.index import PiRhDyIndex
 from pirhdy_hf.collection.styles import has_styles, style_vectors
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.index_storage import IndexStorage
-from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.loading import SECOND_ENCODER
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_hf.plots.layout import map_points

@@ -56,7 +56,7 @@ def embed(
       pirhdy embed song.mid -m pirhdy-v2 --level note -o notes.parquet
       accelerate launch --multi_gpu -m pirhdy_hf embed org/midi-data-set -o songs.parquet
     """
-    from pirhdy_hf.data.vector_tables import check_output
+    from pirhdy_hf.data.columns.vector_tables import check_output
     from pirhdy_tokenization.sources.files import display_name
 
     check_output(output)  # before the model loads, which takes seconds

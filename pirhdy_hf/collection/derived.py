@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.index_storage import MATERIAL, PASSAGES, IndexStorage
-from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_tokenization import Song
 
 from .passages.matching import Pool

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeVar, overload
 
 import numpy as np
 
+from pirhdy_hf.data.columns.vector_tables import PHRASE, SONG
 from pirhdy_hf.data.index_storage import TABLES, IndexStorage
 from pirhdy_hf.data.inputs import iter_inputs
-from pirhdy_hf.data.vector_tables import PHRASE, SONG
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DUPLICATE_THRESHOLD, MATCH_SCORE, SECOND_ENCODER
 from pirhdy_tokenization import MidiError, PiRhDyError, Song
 from pirhdy_tokenization.errors import check_choice, check_top_k
@@ -25,7 +25,7 @@ from .passages.query import Query, read_query, read_source_query
 from .results import DuplicateGroup, Hit, IndexUpdate, Match
 
 if TYPE_CHECKING:
-    from .querying import Searcher
+    from .search.querying import Searcher
     from .suggestions.library import Library
     from .suggestions.results import Suggestions
 
@@ -153,7 +153,7 @@ class PiRhDyIndex:
 
     @cached_property
     def _searcher(self) -> "Searcher":
-        from .querying import Searcher
+        from .search.querying import Searcher
 
         return Searcher(self._storage, self._model, self._device)
 
@@ -339,7 +339,7 @@ class PiRhDyIndex:
         Returns:
             The groups, largest first.
         """
-        from .duplicates import find_duplicates
+        from .sets.duplicates import find_duplicates
 
         return find_duplicates(self.folder, threshold, verify=verify)
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.index_storage import IndexStorage
 from pirhdy_hf.data.inputs import beside_indexes
-from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 from pirhdy_tokenization import MidiError, PiRhDyError
 from pirhdy_tokenization.arrays import Floats

@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from pirhdy_hf.data.columns.vector_tables import EMBEDDING, SONG, vector_array, vector_matrix
 from pirhdy_hf.data.index_storage import STYLES, IndexStorage
 from pirhdy_hf.data.inputs import iter_inputs
-from pirhdy_hf.data.vector_tables import EMBEDDING, SONG, vector_array, vector_matrix
 from pirhdy_hf.hub.files import atomic_file
 from pirhdy_hf.inference.encoding.base import Embedded, Encoder
 from pirhdy_tokenization import PiRhDyError

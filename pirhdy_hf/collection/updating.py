@@ -11,12 +11,12 @@ import numpy as np
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
+from pirhdy_hf.data.columns.rows import list_array, song_row
+from pirhdy_hf.data.columns.vector_tables import EMBEDDING, PHRASE, SONG, vector_array
 from pirhdy_hf.data.hub_inputs import hub_folder
 from pirhdy_hf.data.index_storage import SONG_SCHEMA, IndexStorage
 from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.locations import is_there
-from pirhdy_hf.data.rows import list_array, song_row
-from pirhdy_hf.data.vector_tables import EMBEDDING, PHRASE, SONG, vector_array
 from pirhdy_hf.hub.files import CARD
 from pirhdy_hf.inference.encoding.base import Embedded, Encoder
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
@@ -29,7 +29,7 @@ from pirhdy_tokenization.sources.reports import Reporter
 
 from .derived import STORED_MATERIAL, STORED_PASSAGES
 from .results import IndexUpdate
-from .searching import refresh_approximate
+from .search.searching import refresh_approximate
 
 FIRST_PART_SONGS, PART_SONGS = 8, 512
 SAME_VECTOR = 0.9999

@@ -20,9 +20,9 @@ from pirhdy_tokenization.arrays import Floats, Ints
 from pirhdy_tokenization.parser import READER_VERSION
 from pirhdy_tokenization.sources.files import display_name
 
+from .columns.rows import SONG_FIELDS, iter_rows, song_from_row
+from .columns.vector_tables import EMBEDDING, PHRASE, SONG, vector_matrix
 from .locations import is_there, relocated
-from .rows import SONG_FIELDS, iter_rows, song_from_row
-from .vector_tables import EMBEDDING, PHRASE, SONG, vector_matrix
 
 FORMAT_VERSION = 1
 INDEX_FILE = "pirhdy_index.json"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.midi.container import HEADER
-from pirhdy_tokenization.midi.decode import is_our_output
+from pirhdy_tokenization.midi.writing.decode import is_our_output
 from pirhdy_tokenization.sources.files import (
     ARCHIVE_SUFFIXES,
     MIDI_SUFFIXES,

@@ -18,8 +18,8 @@ from pirhdy_hf.hub.pushing import upload
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.sources.files import PathLike
 
+from .columns.rows import Row, RowReader, iter_rows
 from .manifest import MANIFEST, NOTE_EVENTS, REPORT, Manifest
-from .rows import Row, RowReader, iter_rows
 
 STREAM_ROWS, SHUFFLE_BUFFER = 64, 2048
 

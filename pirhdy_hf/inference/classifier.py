@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.inputs import iter_inputs
-from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.loading import DEFAULT_GENRE_CHECKPOINT
 from pirhdy_hf.inference.encoding.base import Embedded, settle
 from pirhdy_hf.inference.encoding.choice import is_second_encoder

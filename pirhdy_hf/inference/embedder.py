@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from tqdm.auto import tqdm
 
+from pirhdy_hf.data.columns.vector_tables import EVENT, PHRASE, SONG, check_output
 from pirhdy_hf.data.inputs import check_not_an_input, iter_inputs
-from pirhdy_hf.data.vector_tables import EVENT, PHRASE, SONG, check_output
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, given_name
 from pirhdy_hf.inference.encoding.base import Embedded, settle
 from pirhdy_hf.inference.encoding.choice import encoder_for, load_encoder

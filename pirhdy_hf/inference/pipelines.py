@@ -10,7 +10,7 @@ from torch.utils.data import Dataset
 from transformers import AutoModel, AutoModelForSequenceClassification, Pipeline
 from transformers.pipelines import PIPELINE_REGISTRY
 
-from pirhdy_hf.data.vector_tables import SONG
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT, DEFAULT_GENRE_CHECKPOINT, SHIPPED_FOLDER
 from pirhdy_hf.inference.encoding.base import Encoder
 from pirhdy_hf.inference.encoding.choice import encoder_for

@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from pirhdy_hf.data.columns.vector_tables import embedding_table, write_tables
 from pirhdy_hf.data.naming import stable_hash
-from pirhdy_hf.data.vector_tables import embedding_table, write_tables
 from pirhdy_hf.hub.files import atomic_file, read_json, write_json
 from pirhdy_tokenization import FileReport, PiRhDyError
 from pirhdy_tokenization.parser import READER_VERSION

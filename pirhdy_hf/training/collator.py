@@ -7,7 +7,7 @@ import torch
 from accelerate.data_loader import DataLoaderDispatcher
 from accelerate.state import GradientState
 
-from pirhdy_hf.data.rows import Row
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_hf.models.distributed import is_distributed
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
 from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer

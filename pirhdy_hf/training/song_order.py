@@ -13,9 +13,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_hf.data.manifest import NOTE_EVENTS
 from pirhdy_hf.data.naming import TRAIN, stable_hash
-from pirhdy_hf.data.rows import Row
 from pirhdy_hf.data.stored import SongTable, StoredDataset
 from pirhdy_hf.training.tasks.base import Task
 from pirhdy_tokenization import PiRhDyError

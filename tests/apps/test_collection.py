@@ -8,8 +8,8 @@ from datasets import load_dataset
 from matplotlib.image import imread
 
 import midi
-from pirhdy_hf.collection.grouping import version_groups
-from pirhdy_hf.collection.neighbours import nearest
+from pirhdy_hf.collection.search.neighbours import nearest
+from pirhdy_hf.collection.sets.grouping import version_groups
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import symusic
 import midi
 from performances import band, played, seconds, sequenced
 from pirhdy_hf import PiRhDyError, PiRhDyIndex, suggest_accompaniments, suggest_continuations
-from pirhdy_tokenization.midi.editing import EditableFile
+from pirhdy_tokenization.midi.writing.editing import EditableFile
 
 EXTRAS = [(0, midi.tempo(84)), (17, midi.tempo(90)), (3.3, b"\xb0\x40\x7f"), (5, midi.meta(5, b"la"))]
 

@@ -12,9 +12,9 @@ from huggingface_hub import DatasetCard
 import midi
 from pirhdy_hf import PiRhDyDatasetBuilder, PiRhDyError, build_dataset
 from pirhdy_hf.data.building import parts
+from pirhdy_hf.data.columns.note_rows import notes_from_row
+from pirhdy_hf.data.columns.rows import phrase_from_row, song_from_row
 from pirhdy_hf.data.manifest import Manifest
-from pirhdy_hf.data.note_rows import notes_from_row
-from pirhdy_hf.data.rows import phrase_from_row, song_from_row
 from pirhdy_hf.data.stored import StoredDataset
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import midi
 from performances import band, seconds, sequenced, warped
-from pirhdy_eval.tasks.duplicates import precision_and_recall
+from pirhdy_eval.tasks.collection.duplicates import precision_and_recall
 from pirhdy_hf import PiRhDyIndex
 from pirhdy_hf.data.naming import artist_key, split_of
 

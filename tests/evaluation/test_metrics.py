@@ -6,7 +6,7 @@ from sklearn.metrics import average_precision_score, ndcg_score
 
 from pirhdy_eval import metrics
 from pirhdy_eval.baselines.melody2vec import maximum_matching, motif_dictionary
-from pirhdy_eval.tasks.ranking_protocol import PAPER_FORM, SAME_SONG_FORM, Pool
+from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SAME_SONG_FORM, Pool
 from pirhdy_hf import PairFilters
 from pirhdy_hf.data.stored import StoredDataset
 

@@ -9,11 +9,11 @@ import torch
 
 import midi
 import tiny
-from pirhdy_eval.tasks import rankers
-from pirhdy_eval.tasks.ranking import measure
-from pirhdy_eval.tasks.ranking_protocol import Pool
+from pirhdy_eval.tasks.ranking import rankers
+from pirhdy_eval.tasks.ranking.evaluate import measure
+from pirhdy_eval.tasks.ranking.protocol import Pool
 from pirhdy_hf import PairFilters, PiRhDyCollator, PiRhDyEmbedder, PiRhDyTokenizer, checkpoint_path
-from pirhdy_hf.data.rows import song_row
+from pirhdy_hf.data.columns.rows import song_row
 from pirhdy_hf.hub.loading import SECOND_ENCODER, SHIPPED_FOLDER, shipped_names
 from pirhdy_hf.hub.record import Record
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import parser_of

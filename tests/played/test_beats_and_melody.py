@@ -9,7 +9,7 @@ from mir_eval.beat import f_measure
 import midi
 from performances import BARS, TEMPO, band, played, seconds, sequenced
 from pirhdy_hf import MidiError, NoNotesError, find_beats, find_melody
-from pirhdy_tokenization.midi.editing import EditableFile
+from pirhdy_tokenization.midi.writing.editing import EditableFile
 
 EXTRAS = [
     (0, midi.meta(3, "Ständchen".encode("latin-1"))),

@@ -9,7 +9,7 @@ import pytest
 import midi
 from performances import BARS, TEMPO, band, played, sequenced, warped
 from pirhdy_hf import PiRhDyError, PiRhDyIndex, PiRhDyTokenizer, PiRhDyV2Tokenizer
-from pirhdy_hf.data.rows import song_from_row, song_row
+from pirhdy_hf.data.columns.rows import song_from_row, song_row
 from pirhdy_tokenization.beats.decoding import number_beats
 
 

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from pirhdy_tokenization.features.note_inputs import (
+from pirhdy_tokenization.features.notes.inputs import (
     shift_to_c,
     token_order,
     transposed,
     without_flat_velocities,
 )
-from pirhdy_tokenization.features.note_statistics import note_statistics
+from pirhdy_tokenization.features.notes.statistics import note_statistics
 from pirhdy_tokenization.features.song_inputs import PreparedSong
 from pirhdy_tokenization.sources.files import Source
 from pirhdy_tokenization.steps.phrases import Phrase, Phrases

@@ -13,8 +13,8 @@ from torch import Tensor, nn
 from tqdm.auto import tqdm
 
 from pirhdy_hf import PiRhDyConfig, PiRhDyTokenizer
+from pirhdy_hf.data.columns.rows import phrases_from_row
 from pirhdy_hf.data.naming import stable_hash
-from pirhdy_hf.data.rows import phrases_from_row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.hub.files import atomic_file
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT

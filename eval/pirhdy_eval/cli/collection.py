@@ -34,7 +34,7 @@ def search(
 
     Example: pirhdy-eval search -d lakh -m pirhdy-song --vectors theirs.parquet
     """
-    from pirhdy_eval.tasks import search
+    from pirhdy_eval.tasks.collection import search
     from pirhdy_hf.data.stored import StoredDataset
 
     corpus = search.Corpus.of(StoredDataset.open(dataset))
@@ -67,7 +67,7 @@ def dedupe(
 
     Example: pirhdy-eval dedupe -d lakh --split validation
     """
-    from pirhdy_eval.tasks import duplicates, search
+    from pirhdy_eval.tasks.collection import duplicates, search
     from pirhdy_hf.data.stored import StoredDataset
 
     corpus = search.Corpus.of(StoredDataset.open(dataset))
@@ -91,7 +91,7 @@ def find(
 
     Example: pirhdy-eval find clean.index --clean benchmarks/pop909
     """
-    from pirhdy_eval.tasks.passages import evaluate
+    from pirhdy_eval.tasks.collection.passages import evaluate
 
     evaluate(index, clean, split, queries, seed).deliver(as_json, output, plot)
 
@@ -110,7 +110,7 @@ def compare(
 
     Example: pirhdy-eval compare clean_midi-sample.tar.gz
     """
-    from pirhdy_eval.tasks.set_distances import evaluate
+    from pirhdy_eval.tasks.collection.set_distances import evaluate
 
     evaluate(inputs, files, model, device, seed).deliver(as_json, output, plot)
 
@@ -130,6 +130,6 @@ def suggestions(
 
     Example: pirhdy-eval suggestions clean.index
     """
-    from pirhdy_eval.tasks.written_files import evaluate
+    from pirhdy_eval.tasks.ranking.written_files import evaluate
 
     evaluate(index, (completion, accompaniment), split, queries, seed).deliver(as_json, output, plot)

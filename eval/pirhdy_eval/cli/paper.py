@@ -41,7 +41,7 @@ def _ranking_verb(task: str, default: str, summary: str) -> Callable[..., None]:
         plot: Plot = None,
     ) -> None:
         from pirhdy_eval.baselines.training import Budget
-        from pirhdy_eval.tasks.ranking import evaluate
+        from pirhdy_eval.tasks.ranking.evaluate import evaluate
         from pirhdy_hf.data.stored import StoredDataset
 
         report = evaluate(

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from torch.nn.functional import cross_entropy
 from tqdm.auto import trange
 
+from pirhdy_hf.data.columns.note_rows import notes_from_row
 from pirhdy_hf.data.manifest import NOTES
 from pirhdy_hf.data.naming import TRAIN
-from pirhdy_hf.data.note_rows import notes_from_row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.training.tasks.performer import perform, stretched, without_unisons
 from pirhdy_tokenization import PiRhDyError
@@ -28,7 +28,7 @@ from pirhdy_tokenization.beats.estimator import (
     phase_inputs,
 )
 from pirhdy_tokenization.beats.onsets import Onsets
-from pirhdy_tokenization.features.note_targets import TrainingNotes
+from pirhdy_tokenization.features.notes.targets import TrainingNotes
 from pirhdy_tokenization.note_list import DRUMS
 
 # For each network: its outputs, its width, the rows of a batch, and its passes over the examples.

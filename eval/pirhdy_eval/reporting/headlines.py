@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pirhdy_eval.tasks.ranking_protocol import PAPER_FORM
+from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM
 from pirhdy_hf.hub.files import read_json
 
 from .results_page import DATA

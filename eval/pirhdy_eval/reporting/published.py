@@ -3,7 +3,7 @@
 from typing import Any
 
 from pirhdy_eval.tasks.ablation import CP, WT
-from pirhdy_eval.tasks.ranking_protocol import PAPER_FORM
+from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM
 
 COLUMN = "published, other data"
 

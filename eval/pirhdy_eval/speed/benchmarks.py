@@ -16,10 +16,10 @@ import torch
 
 from pirhdy_eval.tasks.ablation import WT, variant_settings
 from pirhdy_hf import PiRhDyForAccompaniment, PiRhDyTokenizer
-from pirhdy_hf.collection.neighbours import nearest
+from pirhdy_hf.collection.search.neighbours import nearest
 from pirhdy_hf.data.building.build import build_dataset
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.inputs import iter_inputs
-from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.inference.encoding.base import Embedded
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import parser_of

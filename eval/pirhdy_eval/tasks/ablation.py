@@ -11,9 +11,9 @@ from pirhdy_hf.models.pirhdy.configuration_pirhdy import PAPER_FEATURES
 from pirhdy_hf.training.loop import mean_loss
 from pirhdy_tokenization import PairFilters, PiRhDyError
 
-from . import rankers
-from .ranking import measure, trained
-from .ranking_protocol import SEQUENCED, Pool
+from .ranking import rankers
+from .ranking.evaluate import measure, trained
+from .ranking.protocol import SEQUENCED, Pool
 
 SONGS, CENTRES, HELD_OUT_SONGS = 32, 8, 1024
 WT, CP = "PiRhDy-WT", "PiRhDy-CP"

@@ -16,12 +16,12 @@ from pirhdy_eval.baselines.training import Baseline, Budget, describe, train_bas
 from pirhdy_eval.report import Report
 from pirhdy_hf import PiRhDyConfig, PiRhDyForGenreClassification
 from pirhdy_hf.data.building.splits import connected, equal_keys
+from pirhdy_hf.data.columns.note_rows import notes_from_row
+from pirhdy_hf.data.columns.rows import Row, song_from_row
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.manifest import NOTES
 from pirhdy_hf.data.naming import SPLITS, artist_key, stable_hash
-from pirhdy_hf.data.note_rows import notes_from_row
-from pirhdy_hf.data.rows import Row, song_from_row
 from pirhdy_hf.data.stored import StoredDataset
-from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.inference.encoding.base import Embedded
 from pirhdy_hf.inference.encoding.choice import is_second_encoder, load_encoder
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder

@@ -8,10 +8,10 @@ import numpy as np
 
 from pirhdy_eval.report import Report
 from pirhdy_hf import PiRhDyClassifier, PiRhDyV2Tokenizer
+from pirhdy_hf.data.columns.note_rows import notes_from_row
+from pirhdy_hf.data.columns.rows import song_from_row
 from pirhdy_hf.data.manifest import NOTE_EVENTS, NOTES
 from pirhdy_hf.data.naming import TEST, TRAIN, VALIDATION, artist_key
-from pirhdy_hf.data.note_rows import notes_from_row
-from pirhdy_hf.data.rows import song_from_row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_tokenization import PiRhDyError
 

@@ -13,9 +13,9 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.preprocessing import StandardScaler
 
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_hf.data.manifest import GENRE, NOTE_EVENTS
 from pirhdy_hf.data.naming import TRAIN, VALIDATION
-from pirhdy_hf.data.rows import Row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.hub.loading import SHIPPED_FOLDER
 from pirhdy_hf.hub.record import Record
@@ -27,7 +27,7 @@ from pirhdy_tokenization import Song
 from pirhdy_tokenization.arrays import Bools, Floats, Ints
 from pirhdy_tokenization.features.summary import PROGRAMS
 
-from .rankers import histogram_counts
+from .ranking.rankers import histogram_counts
 
 HEAD_RECIPE = "pirhdy-genre-topmagd"  # the checkpoint whose record holds it
 STRENGTHS, PATTERN_STRENGTHS, MIN_PATTERN_SONGS = (0.001, 0.005, 0.03, 0.3), (3, 30), 2

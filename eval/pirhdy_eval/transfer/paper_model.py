@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from pirhdy_hf.data.vector_tables import SONG
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_hf.inference.encoding.labellers import GenreLabeller
 from pirhdy_hf.models.modeling import REGRESSION, as_tensors

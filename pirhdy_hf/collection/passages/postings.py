@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from pirhdy_hf.data.array_files import load_arrays, save_arrays
+from pirhdy_hf.data.columns.array_files import load_arrays, save_arrays
 from pirhdy_tokenization.arrays import Ints, starts_of_runs, where
 
 from .figures import find_figures

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from pirhdy_hf.data.array_files import load_arrays, save_arrays
+from pirhdy_hf.data.columns.array_files import load_arrays, save_arrays
 from pirhdy_tokenization import Song
 from pirhdy_tokenization.arrays import Columns, Floats, Ints, starts_of_runs, where
 from pirhdy_tokenization.features.groove import DRUM_GROUPS, SIXTEENTHS_PER_BAR

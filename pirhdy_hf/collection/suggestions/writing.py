@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pirhdy_tokenization.midi.decode import sealed_file, without_seal
-from pirhdy_tokenization.midi.editing import EditableFile
 from pirhdy_tokenization.midi.messages import (
     DRUM_CHANNEL,
     NOTE_OFF,
@@ -15,6 +13,8 @@ from pirhdy_tokenization.midi.messages import (
     Messages,
 )
 from pirhdy_tokenization.midi.performance import Notes
+from pirhdy_tokenization.midi.writing.decode import sealed_file, without_seal
+from pirhdy_tokenization.midi.writing.editing import EditableFile
 
 from .results import Arrangement
 from .tune import UserTune

@@ -11,6 +11,15 @@ import numpy as np
 import pyarrow as pa
 from datasets import ClassLabel, Features, List
 
+from pirhdy_hf.data.columns.note_rows import NOTE_FIELDS
+from pirhdy_hf.data.columns.rows import (
+    GRID_NOTE,
+    PHRASE_TYPE,
+    SONG_FIELDS,
+    iter_rows,
+    phrase_array,
+    phrases_from_row,
+)
 from pirhdy_hf.data.labels.sources import LabelSource
 from pirhdy_hf.data.manifest import (
     ACCOMPANIMENT_PAIRS,
@@ -23,8 +32,6 @@ from pirhdy_hf.data.manifest import (
     REPAIRED,
 )
 from pirhdy_hf.data.naming import SPLITS, title_of
-from pirhdy_hf.data.note_rows import NOTE_FIELDS
-from pirhdy_hf.data.rows import GRID_NOTE, PHRASE_TYPE, SONG_FIELDS, iter_rows, phrase_array, phrases_from_row
 from pirhdy_tokenization import PairFilters, PiRhDyError
 from pirhdy_tokenization.arrays import Bools
 from pirhdy_tokenization.features.fingerprint import SIGNATURE_SIZE

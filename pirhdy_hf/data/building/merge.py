@@ -8,6 +8,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from pirhdy_hf.data.columns.note_rows import NOTE_FIELDS
+from pirhdy_hf.data.columns.rows import SONG_FIELDS
 from pirhdy_hf.data.labels.sources import LabelSource, from_md5s
 from pirhdy_hf.data.manifest import (
     IGNORED,
@@ -19,8 +21,6 @@ from pirhdy_hf.data.manifest import (
     read_report,
     summarise_dataset,
 )
-from pirhdy_hf.data.note_rows import NOTE_FIELDS
-from pirhdy_hf.data.rows import SONG_FIELDS
 from pirhdy_tokenization import PairFilters, PiRhDyError
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 

@@ -18,14 +18,14 @@ import pyarrow as pa
 from tqdm.auto import tqdm
 
 from pirhdy_hf import __version__
+from pirhdy_hf.data.columns.note_rows import NOTE_FIELDS, note_row
+from pirhdy_hf.data.columns.rows import SONG_FIELDS, song_row
 from pirhdy_hf.data.manifest import IGNORED, SKIPPED
 from pirhdy_hf.data.naming import stable_hash
-from pirhdy_hf.data.note_rows import NOTE_FIELDS, note_row
-from pirhdy_hf.data.rows import SONG_FIELDS, song_row
 from pirhdy_hf.hub.files import atomic_file
 from pirhdy_tokenization import MidiError
 from pirhdy_tokenization.features.fingerprint import SIGNATURE_SIZE, signature
-from pirhdy_tokenization.features.note_targets import mark_melody
+from pirhdy_tokenization.features.notes.targets import mark_melody
 from pirhdy_tokenization.hashing import mix
 from pirhdy_tokenization.note_list import list_notes
 from pirhdy_tokenization.parser import READER_VERSION, Parser, read_all_notes

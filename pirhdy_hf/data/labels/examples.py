@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_hf.data.manifest import GENRE, MANIFEST, NOTES
 from pirhdy_hf.data.naming import SPLITS, artist_key
-from pirhdy_hf.data.rows import Row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Floats

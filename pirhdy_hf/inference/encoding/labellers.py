@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import torch
 
-from pirhdy_hf.data.vector_tables import SONG
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.models.modeling import REGRESSION, as_tensors
 from pirhdy_hf.models.pirhdy.modeling_song import PiRhDyForGenreClassification
 from pirhdy_hf.models.pirhdy_v2.modeling_classification import PiRhDyV2ForSequenceClassification

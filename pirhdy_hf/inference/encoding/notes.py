@@ -8,14 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pirhdy_hf.data.vector_tables import EVENT, NOTE, PHRASE, SONG
+from pirhdy_hf.data.columns.vector_tables import EVENT, NOTE, PHRASE, SONG
 from pirhdy_hf.models.modeling import as_tensors
 from pirhdy_hf.models.pirhdy_v2.layers import song_size
 from pirhdy_hf.models.pirhdy_v2.modeling_pirhdy_v2 import PiRhDyV2Model
 from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer
 from pirhdy_tokenization import NoteList
 from pirhdy_tokenization.arrays import Arrays, Floats, Ints, unit
-from pirhdy_tokenization.features.note_inputs import (
+from pirhdy_tokenization.features.notes.inputs import (
     NOTE_INPUTS,
     note_arrays,
     overlapping_windows,

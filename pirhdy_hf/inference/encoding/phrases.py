@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from pirhdy_hf.data.vector_tables import EVENT, PHRASE, SONG
+from pirhdy_hf.data.columns.vector_tables import EVENT, PHRASE, SONG
 from pirhdy_hf.models.modeling import as_tensors
 from pirhdy_hf.models.pirhdy.modeling_pirhdy import PiRhDyModel, encode_phrases
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer, input_builder_of, parser_of

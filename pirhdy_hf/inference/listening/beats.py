@@ -17,7 +17,7 @@ from pirhdy_tokenization.beats.decoding import BeatTrack
 from pirhdy_tokenization.beats.header import AUTO, ESTIMATE, FILE, GRIDS, Header
 from pirhdy_tokenization.beats.retiming import TICKS_PER_QUARTER, TempoMap
 from pirhdy_tokenization.errors import check_choice
-from pirhdy_tokenization.midi.editing import EditableFile
+from pirhdy_tokenization.midi.writing.editing import EditableFile
 from pirhdy_tokenization.parser import MidiInput, name_of
 from pirhdy_tokenization.sources.files import MIDI_SUFFIXES, PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile, Reporter

@@ -13,8 +13,8 @@ from pirhdy_hf.inference.loading import load_once
 from pirhdy_hf.models.tokenization import warn_of_repairs
 from pirhdy_tokenization import NoNotesError, NoteList
 from pirhdy_tokenization.arrays import Bools, Floats, starts_of_runs
-from pirhdy_tokenization.midi.editing import EditableFile
-from pirhdy_tokenization.midi.separating import separate
+from pirhdy_tokenization.midi.writing.editing import EditableFile
+from pirhdy_tokenization.midi.writing.separating import separate
 from pirhdy_tokenization.note_list import DRUMS, in_file_order
 from pirhdy_tokenization.parser import MidiInput, name_of
 from pirhdy_tokenization.sources.files import PathLike

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import layer_norm, relu, scaled_dot_product_attention
 
-from pirhdy_tokenization.features.note_inputs import NOTE_IDS
-from pirhdy_tokenization.features.note_statistics import STATISTICS
+from pirhdy_tokenization.features.notes.inputs import NOTE_IDS
+from pirhdy_tokenization.features.notes.statistics import STATISTICS
 from pirhdy_tokenization.note_list import DRUMS
 from pirhdy_tokenization.steps.key import OCTAVE
 

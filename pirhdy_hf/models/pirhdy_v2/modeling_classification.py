@@ -5,7 +5,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy,
 from transformers.modeling_outputs import SequenceClassifierOutput, TokenClassifierOutput
 
 from pirhdy_hf.models.modeling import MULTI_LABEL, REGRESSION, SINGLE_LABEL, probabilities_of
-from pirhdy_tokenization.features.note_inputs import IGNORED_LABEL
+from pirhdy_tokenization.features.notes.inputs import IGNORED_LABEL
 
 from .configuration_pirhdy_v2 import PiRhDyV2Config
 from .layers import ScaledLinear, song_size

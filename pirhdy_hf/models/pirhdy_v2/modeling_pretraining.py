@@ -10,7 +10,7 @@ from transformers.utils import ModelOutput
 
 from pirhdy_hf.models.distributed import gather
 from pirhdy_tokenization.arrays import Floats
-from pirhdy_tokenization.features.note_inputs import IGNORED_LABEL
+from pirhdy_tokenization.features.notes.inputs import IGNORED_LABEL
 from pirhdy_tokenization.steps.key import OCTAVE
 
 from .configuration_pirhdy_v2 import LOSS_WEIGHTS, PiRhDyV2Config

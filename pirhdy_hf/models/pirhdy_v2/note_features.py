@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from pirhdy_tokenization.beats.decoding import PHASES
-from pirhdy_tokenization.features.note_inputs import FIRST_DRUM, FIRST_PITCH
+from pirhdy_tokenization.features.notes.inputs import FIRST_DRUM, FIRST_PITCH
 from pirhdy_tokenization.note_list import DRUMS
 from pirhdy_tokenization.steps.key import OCTAVE
 from pirhdy_tokenization.steps.timing import CHORD_SECONDS

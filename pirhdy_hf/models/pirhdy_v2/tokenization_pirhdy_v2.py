@@ -9,7 +9,7 @@ from transformers import BatchFeature, SequenceFeatureExtractor
 from pirhdy_hf.models.tokenization import BaseTokenizer, padded_width, warn_of_repairs
 from pirhdy_tokenization import NoteList, Phrase, PiRhDyError, Song
 from pirhdy_tokenization.arrays import Arrays
-from pirhdy_tokenization.features.note_inputs import (
+from pirhdy_tokenization.features.notes.inputs import (
     IGNORED_LABEL,
     NOTE_INPUTS,
     note_arrays,

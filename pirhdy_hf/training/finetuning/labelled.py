@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from pirhdy_hf.data.building.splits import connected, equal_keys
+from pirhdy_hf.data.columns.note_rows import notes_from_row
 from pirhdy_hf.data.labels.examples import Example, Examples, TaskKind, find_targets
 from pirhdy_hf.data.naming import SPLITS, TEST, TRAIN, VALIDATION
-from pirhdy_hf.data.note_rows import notes_from_row
 from pirhdy_hf.models.modeling import REGRESSION
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Ints

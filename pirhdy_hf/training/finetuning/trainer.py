@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from tqdm.auto import tqdm
 
-from pirhdy_hf.data.vector_tables import SONG
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.hub.loading import SECOND_ENCODER
 from pirhdy_hf.inference.encoding.choice import is_second_encoder
 from pirhdy_hf.inference.encoding.labellers import NoteLabeller

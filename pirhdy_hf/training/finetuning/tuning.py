@@ -18,7 +18,7 @@ from pirhdy_hf.training.loop import learning_rate_factor
 from pirhdy_hf.training.optimizer import MuonAdamW, set_learning_rate
 from pirhdy_hf.training.tasks.base import Batch
 from pirhdy_tokenization.arrays import Ints
-from pirhdy_tokenization.features.note_inputs import random_window
+from pirhdy_tokenization.features.notes.inputs import random_window
 from pirhdy_tokenization.readers import PreparedNotes
 
 from .problem import Problem

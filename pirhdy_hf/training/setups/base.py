@@ -10,9 +10,9 @@ import numpy as np
 from torch import nn
 from transformers import set_seed
 
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_hf.data.manifest import NOTE_EVENTS
 from pirhdy_hf.data.naming import TRAIN, VALIDATION, stable_hash
-from pirhdy_hf.data.rows import Row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.models.configuration import BaseConfig, check_model_settings
 from pirhdy_hf.models.modeling import BaseModel

@@ -13,10 +13,10 @@ from safetensors import safe_open
 from safetensors.torch import save_file
 from torch import Tensor
 
+from pirhdy_hf.data.columns.rows import Row, song_from_row
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.naming import artist_key, stable_hash
-from pirhdy_hf.data.rows import Row, song_from_row
 from pirhdy_hf.data.stored import StoredDataset
-from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.hub.files import atomic_file
 from pirhdy_hf.inference.encoding.base import Embedded, Encoder
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder

@@ -5,9 +5,9 @@ from itertools import islice
 import numpy as np
 import torch
 
+from pirhdy_hf.data.columns.note_rows import notes_from_row
 from pirhdy_hf.data.manifest import NOTES
 from pirhdy_hf.data.naming import TRAIN
-from pirhdy_hf.data.note_rows import notes_from_row
 from pirhdy_hf.inference.encoding.notes import NoteEncoder
 from pirhdy_hf.models.pirhdy_v2.configuration_pirhdy_v2 import PiRhDyV2Config
 from pirhdy_hf.models.pirhdy_v2.modeling_pretraining import PiRhDyV2ForPreTraining

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from pirhdy_hf.data.rows import phrases_from_row, song_from_row
+from pirhdy_hf.data.columns.rows import phrases_from_row, song_from_row
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.inference.encoding.phrases import PhraseEncoder
 from pirhdy_hf.models.pirhdy.configuration_pirhdy import PiRhDyConfig

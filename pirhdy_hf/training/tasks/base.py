@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 import torch
 
-from pirhdy_hf.data.rows import Row, phrases_from_row, song_from_row
+from pirhdy_hf.data.columns.rows import Row, phrases_from_row, song_from_row
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import input_builder_of
 from pirhdy_tokenization import Song
 from pirhdy_tokenization.features.model_inputs import InputBuilder

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pirhdy_hf.data.rows import Row
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Floats, Ints
 from pirhdy_tokenization.features.song_inputs import SongInputs

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pirhdy_hf.data.note_rows import notes_from_row
-from pirhdy_hf.data.rows import Row
+from pirhdy_hf.data.columns.note_rows import notes_from_row
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_tokenization.arrays import Bools
-from pirhdy_tokenization.features.note_inputs import random_window, transposed
-from pirhdy_tokenization.features.note_targets import UNKNOWN, TrainingNotes, key_number
+from pirhdy_tokenization.features.notes.inputs import random_window, transposed
+from pirhdy_tokenization.features.notes.targets import UNKNOWN, TrainingNotes, key_number
 from pirhdy_tokenization.note_list import DRUMS
 from pirhdy_tokenization.steps.key import OCTAVE
 

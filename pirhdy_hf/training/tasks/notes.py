@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from pirhdy_hf.data.rows import Row
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_hf.models.pirhdy_v2.layers import PROGRAMS_IN_A_FAMILY
 from pirhdy_hf.models.pirhdy_v2.modeling_pretraining import LARGEST_SHIFT, TARGETS, period_class
 from pirhdy_hf.models.pirhdy_v2.note_features import BEAT_PHASES
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Arrays, Bools, Ints
-from pirhdy_tokenization.features.note_inputs import (
+from pirhdy_tokenization.features.notes.inputs import (
     HIDDEN_DRUM,
     HIDDEN_PITCH,
     IGNORED_LABEL,
     note_arrays,
     token_order,
 )
-from pirhdy_tokenization.features.note_targets import UNKNOWN
+from pirhdy_tokenization.features.notes.targets import UNKNOWN
 from pirhdy_tokenization.note_list import DRUMS
 from pirhdy_tokenization.steps.key import OCTAVE
 

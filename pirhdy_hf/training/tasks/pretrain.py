@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from pirhdy_hf.data.rows import Row
+from pirhdy_hf.data.columns.rows import Row
 from pirhdy_hf.models.modeling import as_tensors
 from pirhdy_hf.models.pirhdy.modeling_pretraining import CENTRE, CORRUPTED_FEATURES, HARMONIC, MELODIC
 from pirhdy_tokenization.arrays import Bools, Ints

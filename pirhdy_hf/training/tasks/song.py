@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pirhdy_hf.data.rows import Row, song_from_row
+from pirhdy_hf.data.columns.rows import Row, song_from_row
 from pirhdy_hf.models.modeling import as_tensors
 from pirhdy_tokenization.features.song_inputs import SongInputs
 

@@ -9,7 +9,6 @@ import symusic
 
 from pirhdy_tokenization.errors import MAX_NOTES, MidiError, check_limit
 
-from .channel_state import end_of_sysex, may_change_notes
 from .container import (
     END_OF_TRACK,
     SEQUENTIAL_FORMAT,
@@ -18,10 +17,11 @@ from .container import (
     open_container,
     write_container,
 )
-from .interpret import interpret
+from .meaning.channel_state import end_of_sysex, may_change_notes
+from .meaning.interpret import interpret
+from .meaning.releases import UNRELEASED
 from .messages import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, PITCH_BEND, PROGRAM, read_messages
 from .performance import Notes, Pedals, Performance, TimeSignature
-from .releases import UNRELEASED
 from .repair import IMPOSSIBLE_KEY, read_leniently
 from .routing import NO_LANE, Lane, Routing
 

@@ -11,11 +11,11 @@ from pirhdy_tokenization.arrays import Bools
 from pirhdy_tokenization.errors import MAX_NOTES, check_limit
 
 from . import messages as midi
-from .channel_state import drums_and_tuning, mpe_zones
 from .container import SEQUENTIAL_FORMAT, SMPTE_FLAG, Container
-from .interpret import interpret
+from .meaning.channel_state import drums_and_tuning, mpe_zones
+from .meaning.interpret import interpret
+from .meaning.releases import UNRELEASED
 from .performance import DEFAULT_MICROSECONDS_PER_QUARTER, Notes, Pedals, Performance, TimeSignature
-from .releases import UNRELEASED
 from .routing import Lane, Routing, Zone, pair_pedal, ports_of
 
 SMPTE_TICKS_PER_QUARTER = 960

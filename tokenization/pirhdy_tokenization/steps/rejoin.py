@@ -6,8 +6,8 @@ import numpy as np
 import symusic
 
 from pirhdy_tokenization.arrays import starts_of_runs
-from pirhdy_tokenization.midi.decode import TrackToWrite, write_score
 from pirhdy_tokenization.midi.performance import Notes, TimeSignature
+from pirhdy_tokenization.midi.writing.decode import TrackToWrite, write_score
 
 from .key import OCTAVE
 from .metre import STEPS_PER_QUARTER

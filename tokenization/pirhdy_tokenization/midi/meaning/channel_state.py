@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pirhdy_tokenization.arrays import Ints, where
-
-from .messages import CONTROL, DRUM_CHANNEL, SYSEX, SYSEX_ESCAPE, Messages
+from pirhdy_tokenization.midi.messages import CONTROL, DRUM_CHANNEL, SYSEX, SYSEX_ESCAPE, Messages
 
 BANK_SELECT, DATA_ENTRY, NRPN_LOW, NRPN_HIGH, RPN_LOW, RPN_HIGH = 0, 6, 98, 99, 100, 101
 COARSE_TUNING, MPE_CONFIGURATION, NO_TUNING = 2, 6, 64

@@ -3,10 +3,10 @@
 from collections import Counter, defaultdict, deque
 
 from pirhdy_tokenization.arrays import Bools
+from pirhdy_tokenization.midi.messages import NOTE_OFF, NOTE_ON, TRACK_NAME, Messages
+from pirhdy_tokenization.midi.performance import Notes
 
 from .editing import EditableFile, is_onset
-from .messages import NOTE_OFF, NOTE_ON, TRACK_NAME, Messages
-from .performance import Notes
 
 Message = tuple[int, int, int, int]
 

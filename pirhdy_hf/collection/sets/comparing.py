@@ -5,6 +5,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from pirhdy_hf.collection.members import Members, gather_members
+from pirhdy_hf.collection.passages.finding import copied_passages
+from pirhdy_hf.collection.passages.matching import Pool
+from pirhdy_hf.collection.passages.query import Query
+from pirhdy_hf.collection.results import Comparison
+from pirhdy_hf.collection.styles import style_vectors
 from pirhdy_hf.data.index_storage import IndexStorage
 from pirhdy_hf.hub.loading import COPY_SCORE, SECOND_ENCODER
 from pirhdy_hf.inference.encoding.base import Encoder
@@ -13,12 +19,6 @@ from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile, Reporter
 
 from .distances import Estimate, corrected_frechet, precision_and_coverage
-from .members import Members, gather_members
-from .passages.finding import copied_passages
-from .passages.matching import Pool
-from .passages.query import Query
-from .results import Comparison
-from .styles import style_vectors
 
 ENOUGH_SONGS = 100
 

@@ -10,7 +10,7 @@ from pirhdy_tokenization.note_list import DRUMS, NoteList
 from pirhdy_tokenization.steps.key import OCTAVE
 from pirhdy_tokenization.steps.timing import CHORD_SECONDS
 
-from .note_inputs import shift_to_c
+from .inputs import shift_to_c
 
 BASIC_STATISTICS, STATISTICS = 161, 524
 LOOK_BACK = 15  # the earlier notes among which those that still sound are sought

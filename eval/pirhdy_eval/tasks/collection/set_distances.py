@@ -10,7 +10,7 @@ import numpy as np
 
 from pirhdy_eval.report import INTERVAL, Report
 from pirhdy_hf import PiRhDyEmbedder
-from pirhdy_hf.collection.distances import corrected_frechet, precision_and_coverage
+from pirhdy_hf.collection.sets.distances import corrected_frechet, precision_and_coverage
 from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_tokenization import MidiError, NoteList, PiRhDyError
 from pirhdy_tokenization.note_list import DRUMS

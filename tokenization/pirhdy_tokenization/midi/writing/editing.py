@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 
 from pirhdy_tokenization.arrays import Ints
-
-from .container import END_OF_TRACK, open_container, write_container
-from .messages import (
+from pirhdy_tokenization.midi.container import END_OF_TRACK, open_container, write_container
+from pirhdy_tokenization.midi.messages import (
     DRUM_CHANNEL,
     MAX_DELTA,
     META,
@@ -22,9 +21,9 @@ from .messages import (
     TIME_SIGNATURE,
     Messages,
 )
-from .performance import TimeSignature
-from .repair import timed_chunks
-from .routing import ports_of
+from pirhdy_tokenization.midi.performance import TimeSignature
+from pirhdy_tokenization.midi.repair import timed_chunks
+from pirhdy_tokenization.midi.routing import ports_of
 
 PORT, MAX_TEMPO_MICROSECONDS = 0x21, 2**24 - 1
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
+from pirhdy_hf.collection.members import read_members
+from pirhdy_hf.collection.results import DuplicateGroup
 from pirhdy_hf.hub.loading import DUPLICATE_THRESHOLD
 from pirhdy_tokenization.sources.files import PathLike, as_paths
 from pirhdy_tokenization.sources.reports import OnFile
 
 from .grouping import originals, version_groups
-from .members import read_members
-from .results import DuplicateGroup
 
 
 def find_duplicates(

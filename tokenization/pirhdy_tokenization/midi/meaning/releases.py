@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 
 from pirhdy_tokenization.arrays import Bools, Ints
-
-from .performance import Notes
-from .routing import Routing
+from pirhdy_tokenization.midi.performance import Notes
+from pirhdy_tokenization.midi.routing import Routing
 
 UNRELEASED = -1
 UNRELEASED_QUARTERS = 4

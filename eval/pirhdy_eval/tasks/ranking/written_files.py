@@ -29,7 +29,7 @@ from pirhdy_tokenization.steps.key import OCTAVE
 from pirhdy_tokenization.steps.metre import COMMON_TIME, STEPS_PER_QUARTER, STEPS_PER_WHOLE, quantise
 from pirhdy_tokenization.steps.rejoin import to_notes, to_score
 
-from .ranking_protocol import TYPED_VELOCITY
+from .protocol import TYPED_VELOCITY
 
 PHRASES, PHRASE_STEPS, STRONG_STEPS = 4, 4 * STEPS_PER_WHOLE, 2 * STEPS_PER_QUARTER
 LENGTH = PHRASES * PHRASE_STEPS

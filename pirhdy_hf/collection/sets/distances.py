@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import binomtest, truncnorm
 
+from pirhdy_hf.collection.search.neighbours import BLOCK
 from pirhdy_tokenization.arrays import Bools, Floats
 from pirhdy_tokenization.hashing import mix
-
-from .neighbours import BLOCK
 
 DIMENSIONS, DRAWS, NEIGHBOURS, CONFIDENCE = 128, 40, 5, 0.95
 

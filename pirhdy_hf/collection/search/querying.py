@@ -6,8 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from pirhdy_hf.collection.melodies import chosen_phrases
+from pirhdy_hf.collection.results import Hit
+from pirhdy_hf.collection.styles import style_vectors
+from pirhdy_hf.data.columns.vector_tables import PHRASE, SONG
 from pirhdy_hf.data.index_storage import IndexStorage
-from pirhdy_hf.data.vector_tables import PHRASE, SONG
 from pirhdy_hf.hub.loading import SECOND_ENCODER
 from pirhdy_hf.inference.embedder import PiRhDyEmbedder
 from pirhdy_hf.inference.encoding.base import Encoder
@@ -20,11 +23,8 @@ from pirhdy_tokenization.beats.retiming import in_other_values
 from pirhdy_tokenization.parser import Parser, name_of, read_midi
 from pirhdy_tokenization.song import song_to_score
 
-from .melodies import chosen_phrases
 from .neighbours import nearest
-from .results import Hit
 from .searching import Search, open_search
-from .styles import style_vectors
 
 SAME_SONG = 0.6
 

@@ -8,9 +8,8 @@ import numpy as np
 import symusic
 
 from pirhdy_tokenization.errors import MidiError
-
-from .container import open_container, write_container
-from .performance import Notes, TimeSignature
+from pirhdy_tokenization.midi.container import open_container, write_container
+from pirhdy_tokenization.midi.performance import Notes, TimeSignature
 
 TICKS_PER_QUARTER = 480
 MAX_TICK = 2**31 - 1

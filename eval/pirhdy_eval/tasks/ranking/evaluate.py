@@ -23,7 +23,7 @@ from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.steps.phrases import Phrases
 
 from . import rankers
-from .ranking_protocol import QUERY_KINDS, Pool, Questions
+from .protocol import QUERY_KINDS, Pool, Questions
 
 HITS = (1, 5, 10, 25)
 BATCH_SONGS, QUERIES = 48, 2  # of a new head on a frozen encoder

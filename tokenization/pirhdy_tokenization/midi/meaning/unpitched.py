@@ -8,9 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from pirhdy_tokenization.arrays import Bools, Ints
-
-from .performance import Notes, Performance
-from .routing import Routing
+from pirhdy_tokenization.midi.performance import Notes, Performance
+from pirhdy_tokenization.midi.routing import Routing
 
 KICKS, SNARES, CYMBALS = [35, 36], [37, 38, 39, 40], [42, 44, 46, 51]
 KIT_KEYS = [*KICKS, *SNARES, *CYMBALS, 49, 54, 57, 59, 69, 70]

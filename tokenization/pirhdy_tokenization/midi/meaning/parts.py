@@ -13,10 +13,9 @@ from typing import TypeVar
 import numpy as np
 
 from pirhdy_tokenization.arrays import where
-
-from .messages import DRUM_CHANNEL
-from .performance import Notes, Performance
-from .routing import Routing
+from pirhdy_tokenization.midi.messages import DRUM_CHANNEL
+from pirhdy_tokenization.midi.performance import Notes, Performance
+from pirhdy_tokenization.midi.routing import Routing
 
 FRETTED_PROGRAMS = range(24, 40)
 MIN_PITCH_TRACKS, MIN_STRINGS, MIN_ROTATING_CHANNELS = 4, 4, 5

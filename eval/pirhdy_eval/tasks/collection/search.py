@@ -12,11 +12,11 @@ from pirhdy_eval import metrics
 from pirhdy_eval.report import INTERVAL, Report
 from pirhdy_eval.vector_files import VectorFile
 from pirhdy_hf import PiRhDyConfig, PiRhDyForSongEmbedding
-from pirhdy_hf.collection.neighbours import BLOCK
+from pirhdy_hf.collection.search.neighbours import BLOCK
+from pirhdy_hf.data.columns.rows import song_from_row
+from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.naming import SPLITS, TRAIN, title_key, work_key
-from pirhdy_hf.data.rows import song_from_row
 from pirhdy_hf.data.stored import StoredDataset
-from pirhdy_hf.data.vector_tables import SONG
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_tokenization import PiRhDyError, Song
 from pirhdy_tokenization.arrays import Floats, Ints, unit

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pirhdy_tokenization.errors import MAX_TRACKS, check_limit
+from pirhdy_tokenization.midi.performance import Notes, Performance
+from pirhdy_tokenization.midi.routing import Routing
 
 from .parts import find_parts, rotating_through_drums
-from .performance import Notes, Performance
 from .releases import close_unreleased
-from .routing import Routing
 from .unpitched import find_drum_tracks, find_keyswitches
 
 

@@ -1,0 +1,1 @@
+"""Melody completion and accompaniment assignment, and the files written with them."""

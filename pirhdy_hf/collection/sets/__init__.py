@@ -1,0 +1,1 @@
+"""Questions about whole sets of songs: their duplicates, and how two sets differ."""

@@ -1,0 +1,1 @@
+"""Songs, notes, vectors and plain arrays as Arrow columns."""

@@ -1,0 +1,1 @@
+"""What the second encoder reads of a file, and what it learns to predict."""

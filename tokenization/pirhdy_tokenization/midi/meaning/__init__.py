@@ -1,0 +1,1 @@
+"""What a file's notes mean: its parts, its drums, and the state of its channels."""
