@@ -92,3 +92,26 @@ def test_the_benchmarks_of_indexes_run(pirhdy_eval, folder, monkeypatch):
     )
     assert len(rows) == 6
     assert min(row["value"] for row in rows) > 0
+
+
+OTHER_VERSION = """
+import numpy, time
+
+class PiRhDyEmbedder:
+    def from_pretrained(name, device):
+        return PiRhDyEmbedder()
+
+    def encode(self, files):
+        time.sleep(0.01)
+        return numpy.zeros((len(files), 1536))
+"""
+
+
+def test_embedding_is_timed_against_another_checkout(pirhdy_eval, folder, tmp_path, monkeypatch):
+    monkeypatch.setattr("pirhdy_eval.speed.releases.ROUNDS", 1)
+    (tmp_path / "old/pirhdy_hf").mkdir(parents=True)
+    (tmp_path / "old/pirhdy_hf/__init__.py").write_text(OTHER_VERSION)
+    options = ["--only", "embedding", "--files", 2, "--against", tmp_path / "old", "--json"]
+    ours, theirs, ratio, same = rows_of(pirhdy_eval("speed", folder / "index", *options))
+    assert ratio["value"] == pytest.approx(ours["value"] / theirs["value"], rel=0.01)
+    assert same["value"] == 0

@@ -78,6 +78,9 @@ def speed(
     files: Annotated[int, typer.Option(min=1, help="How many files to tokenize and embed.")] = 300,
     index_songs: Annotated[int, typer.Option(min=1, help="The size of the index to search.")] = 200_000,
     model: Model = DEFAULT_CHECKPOINT,
+    against: Annotated[
+        Path | None, typer.Option(help="A checkout of another version, to time its embedding too.")
+    ] = None,
     num_proc: NumProc = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -91,12 +94,16 @@ def speed(
     from pirhdy_eval.report import Report
     from pirhdy_eval.speed import benchmarks as speed
     from pirhdy_eval.speed import build as speed_build
-    from pirhdy_eval.speed import collections
+    from pirhdy_eval.speed import collections, releases
 
     benchmarks = {
         "tokenizer": lambda: speed.tokenizers(inputs, files),
         "growth": lambda: speed.growth(seed),
-        "embedding": lambda: speed.embedding(inputs, model, files),
+        "embedding": lambda: (
+            releases.embedding_against(against, inputs, model, files)
+            if against
+            else speed.embedding(inputs, model, files)
+        ),
         "ranking": lambda: speed.ranking(inputs, files),
         "search": lambda: speed.search(model, index_songs, seed),
         "training": lambda: speed.training(inputs, seed),

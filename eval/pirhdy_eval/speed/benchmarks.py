@@ -74,6 +74,7 @@ def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
     readers: dict[str, tuple[Callable[[bytes], object], int]] = {
         "symusic parse": (symusic.Score.from_midi, 3),
         "tokenizer.parse": (parser.parse, 3),
+        "tokenizer.parse, trusting every header": (Parser(grid="file").parse, 3),
         "MidiTok REMI": (with_miditok(REMI(TokenizerConfig(use_programs=True))), 1),
         "MidiTok Octuple": (
             with_miditok(Octuple(TokenizerConfig(use_programs=True, max_bar_embedding=2048))),

@@ -21,7 +21,7 @@ from pirhdy_tokenization.sources.reports import Repairable
 from pirhdy_tokenization.sources.workers import available_cores, map_sources
 
 CORES_FOR_EACH_READER = 3
-SONGS_BETWEEN_RELEASES = 64
+SONGS_BETWEEN_RELEASES = 512  # after each release, the next batches must fetch their pages from the kernel
 BATCH_SONGS, BATCH_TOKENS = 16, 24_000
 
 Prepared = TypeVar("Prepared", bound=Repairable)
