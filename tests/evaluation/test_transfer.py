@@ -41,7 +41,9 @@ def scores(outcome):
 def test_a_model_stands_beside_all_its_controls(pirhdy_eval, benchmarks, checkpoint_v2, tmp_path):
     with tarfile.open(archive := tmp_path / "benchmarks.tar.xz", "w:xz") as packed:
         packed.add(benchmarks, "benchmarks")
-    found = scores(pirhdy_eval("transfer", archive, "-m", checkpoint_v2, "--epochs", 1, "--json"))
+    outcome = pirhdy_eval("transfer", archive, "-m", checkpoint_v2, "--epochs", 1, "--json")
+    found = scores(outcome)
+    assert any(note.startswith("Published for emopia") for note in outcome.rows[0]["notes"])
     assert found["emopia", "majority", ""] < 0.4
     assert found["emopia", "note statistics", "frozen"] > 0.9
     assert found["emopia", "small-v2", "tuned"] > 0.9
