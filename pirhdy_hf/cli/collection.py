@@ -61,7 +61,8 @@ def index(
         )
     assert built.last_update is not None
     print_rows([asdict(built.last_update)], as_json)
-    tally.read += built.last_update.unchanged + built.last_update.removed
+    done = built.last_update
+    tally.read = done.added + done.changed + done.unchanged + done.removed  # some were not read again
     tally.exit_if_incomplete()
 
 

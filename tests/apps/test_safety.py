@@ -100,6 +100,13 @@ def test_what_an_earlier_reader_read_is_read_again(project, monkeypatch):
     assert (len(reports), index.last_update.unchanged, len(index)) == (6, 6, 6)
 
 
+def test_files_that_are_read_again_count_once(pirhdy, project, monkeypatch):
+    monkeypatch.setattr(index_storage, "READER_VERSION", 99)
+    (project / "songs/bad.mid").write_bytes(b"no MIDI")
+    outcome = pirhdy("index", project / "songs", "-o", project / "songs.index", "--num-proc", 0)
+    assert "1 of 7 files could not be read" in outcome.err
+
+
 def test_an_index_mixes_with_folders(project):
     (project / "new").mkdir()
     shutil.copy(project / "songs/Artist 1/Song 1.mid", project / "new/copy.mid")
