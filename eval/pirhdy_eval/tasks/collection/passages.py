@@ -14,7 +14,6 @@ from pirhdy_eval.report import INTERVAL, Report
 from pirhdy_hf.collection.derived import open_pool
 from pirhdy_hf.collection.passages.finding import best_songs, copied_passages
 from pirhdy_hf.collection.passages.query import read_query
-from pirhdy_hf.collection.results import Match
 from pirhdy_hf.data.index_storage import IndexStorage
 from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.naming import TEST, artist_key, artist_of, split_of, title_key, title_of, work_key
@@ -70,11 +69,12 @@ class _Study:
     def _paths_of(self, songs: list[int]) -> list[str]:
         return [self.paths[song] for song in songs]
 
-    def _find(self, tune: Tune) -> list[Match]:
+    def _find(self, tune: Tune, min_score: float = MATCH_SCORE) -> list[str]:
+        """The paths of the best two songs."""
         data, began = tune.as_midi(), time.perf_counter()
-        matches = best_songs(self.pool, read_query(data, "query"), self._paths_of, 2, MATCH_SCORE)
+        matches = best_songs(self.pool, read_query(data, "query"), self._paths_of, 2, min_score)
         self.seconds.append(time.perf_counter() - began)
-        return matches
+        return [match.path for match in matches]
 
     def _row(self, measure: str, query: str, outcomes: list[bool]) -> dict[str, Any]:
         row: dict[str, Any] = {"measure": measure, "query": query, "tries": len(outcomes)}
@@ -86,16 +86,21 @@ class _Study:
     def finding(self, name: str, hosts: list[Path]) -> Rows:
         """Scores do not depend on the other songs, so to leave out a query's own file is to pass over it."""
         works = [_work(path) for path in self.paths]
-        first, strictly, by_others = [], [], []
+        first, strictly, by_others, by_weak_others = [], [], [], []
         for path, tune in tqdm(self.tunes.items(), disable=None):
-            found = [match.path for match in self._find(QUERIES[name](tune, self.rng))]
+            query = QUERIES[name](tune, self.rng)
+            found = self._find(query)
             first.append(_is_right(found[:1], path))
             strictly.append(bool(found) and _work(found[0]) == _work(path))
             if works.count(_work(path)) > 1:
-                by_others.append(_is_right([other for other in found if other != path][:1], path))
+                others = [other for other in found if other != path]
+                by_others.append(_is_right(others[:1], path))
+                others = others or [other for other in self._find(query, 0) if other != path]
+                by_weak_others.append(_is_right(others[:1], path))
         yield self._row("right song first", name, first)
         yield self._row("the same, filed under the same artist too", name, strictly)
         yield self._row("right song first, its own file left out", name, by_others)
+        yield self._row("the same, with --min-score 0", name, by_weak_others)
         strangers = filter(None, (named_melody(as_source(host), COPIED_NOTES) for host in hosts))
         answered = [bool(self._find(QUERIES[name](tune, self.rng))) for tune in strangers for _ in range(4)]
         yield self._row("a POP909 tune gets a match", name, answered)
