@@ -103,7 +103,7 @@ def test_what_an_earlier_reader_read_is_read_again(project, monkeypatch):
 def test_files_that_are_read_again_count_once(pirhdy, project, monkeypatch):
     monkeypatch.setattr(index_storage, "READER_VERSION", 99)
     (project / "songs/bad.mid").write_bytes(b"no MIDI")
-    outcome = pirhdy("index", project / "songs", "-o", project / "songs.index", "--num-proc", 0)
+    outcome = pirhdy("index", project / "songs", "-o", project / "songs.index")
     assert "1 of 7 files could not be read" in outcome.err
 
 
