@@ -36,6 +36,7 @@ from pirhdy_tokenization.steps.phrases import Phrases
 from .timing import Rows, row, seconds
 
 LARGEST_LAKH_NOTES = 41_000
+FILES_IN_A_TURN = 20  # the readers take turns, since a shared machine changes its speed within a minute
 WARM_UP_STEPS, TIMED_STEPS = 3, 20
 RANKER, QUERIES, CANDIDATE_PHRASES = "pirhdy-gh", 20, 2000
 
@@ -56,7 +57,7 @@ def _threads(count: int) -> Iterator[None]:
 
 
 def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
-    """From bytes in memory, in one process, on the files that all four can read."""
+    """From bytes in memory, in one process, on the files that all of them can read."""
     from miditok import REMI, Octuple, TokenizerConfig
 
     parser, files = Parser(), []
@@ -81,7 +82,10 @@ def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
             1,
         ),
     }
-    times = {name: seconds(partial(_each, read, files), repeats) for name, (read, repeats) in readers.items()}
+    times = dict.fromkeys(readers, 0.0)
+    for first in range(0, len(files), FILES_IN_A_TURN):
+        for name, (read, repeats) in readers.items():
+            times[name] += seconds(partial(_each, read, files[first : first + FILES_IN_A_TURN]), repeats)
     yield from (
         row(name, 1000 * took / len(files), f"ms a file, {len(files)} files") for name, took in times.items()
     )
