@@ -49,7 +49,7 @@ HEADLINES = (
         "search",
         "nDCG",
         "pirhdy-song",
-        {},
+        {"queries": "test artists"},
         "0.697, CLaMP 3",
         "embedder",
     ),

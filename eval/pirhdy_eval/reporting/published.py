@@ -3,6 +3,7 @@
 from typing import Any
 
 from pirhdy_eval.tasks.ablation import CP, WT
+from pirhdy_eval.tasks.collection.search import ALL_QUERIES
 from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM
 
 COLUMN = "published, other data"
@@ -59,6 +60,6 @@ PUBLISHED: dict[str, list[tuple[dict[str, Any], str]]] = {
         for column, labels in enumerate(("genre", "genre_masd"))
         for name, values in _GENRE.items()
     ],
-    "search": [({"embedder": name}, value) for name, value in _SEARCH.items()],
+    "search": [({"queries": ALL_QUERIES, "embedder": name}, value) for name, value in _SEARCH.items()],
     "ablation": [({"model": name}, value) for name, value in _ABLATION.items()],
 }

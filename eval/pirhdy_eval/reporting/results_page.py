@@ -13,6 +13,9 @@ DATA = "data"
 # Their rows have different units, or too few to be worth a picture.
 UNPLOTTED = (
     "speed",
+    "speed-find",
+    "speed-release",
+    "find",
     "build",
     "build-small",
     "scaling",

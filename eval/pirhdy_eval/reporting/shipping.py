@@ -37,7 +37,7 @@ def _results(name: str, task: str, folder: Path) -> Iterator[dict[str, Any]]:
             )
             data = f"Clean MIDI, 5 folds by {row['folds']}"
         else:
-            own = name in (row.get("model"), row.get("embedder"))
+            own = name == row.get("model") or (name, "test artists") == (row.get("embedder"), row["queries"])
             data = ", ".join(["Clean MIDI, test artists", *([row["form"]] if "form" in row else [])])
         for metric in ("MAP", "HITS@1", "nDCG", "MRR", "micro-F1", "macro-F1", "macro AUC"):
             if own and metric in row:
