@@ -63,7 +63,7 @@ def embedding_against(checkout: Path, inputs: Sequence[Path], model: str, limit:
 
 
 def _time(folder: Path, model: str, version: str, environment: dict[str, str]) -> float:
-    command = [sys.executable, folder / "timed.py", model, folder / "songs", folder / f"{version}.npy"]
+    command = [sys.executable, f"{folder}/timed.py", model, f"{folder}/songs", f"{folder}/{version}.npy"]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=False)
     if done.returncode:
         raise PiRhDyError(f"{version}: the timed run failed:\n{done.stderr[-500:]}")
