@@ -73,7 +73,7 @@ def melody(
 def speed(
     inputs: Inputs,
     only: Annotated[
-        str, typer.Option(help="Some of these, or build, indexing, find and approximate.")
+        str, typer.Option(help="Some of these, or remi, build, indexing, find and approximate.")
     ] = "tokenizer,growth,training,embedding,ranking,search",
     files: Annotated[int, typer.Option(min=1, help="How many files to tokenize and embed.")] = 300,
     index_songs: Annotated[int, typer.Option(min=1, help="The size of the index to search.")] = 200_000,
@@ -104,6 +104,7 @@ def speed(
             if against
             else speed.embedding(inputs, model, files)
         ),
+        "remi": lambda: speed.embedding_against_remi(inputs, files),
         "ranking": lambda: speed.ranking(inputs, files),
         "search": lambda: speed.search(model, index_songs, seed),
         "training": lambda: speed.training(inputs, seed),

@@ -15,11 +15,12 @@ import symusic
 import torch
 
 from pirhdy_eval.tasks.ablation import WT, variant_settings
-from pirhdy_hf import PiRhDyForAccompaniment, PiRhDyTokenizer
+from pirhdy_hf import PiRhDyEmbedder, PiRhDyForAccompaniment, PiRhDyTokenizer
 from pirhdy_hf.collection.search.neighbours import nearest
 from pirhdy_hf.data.building.build import build_dataset
 from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.inputs import iter_inputs
+from pirhdy_hf.hub.loading import SECOND_ENCODER
 from pirhdy_hf.inference.encoding.base import Embedded
 from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import parser_of
@@ -56,29 +57,35 @@ def _threads(count: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
-    """From bytes in memory, in one process, on the files that all of them can read."""
-    from miditok import REMI, Octuple, TokenizerConfig
-
-    parser, files = Parser(), []
+def _readable(inputs: Sequence[Path], limit: int) -> list[Source]:
+    """Those of the first files that both we and MidiTok can read."""
+    parser, found = Parser(), []
     for source in islice(iter_inputs(inputs), limit):
         with suppress(MidiError, RuntimeError, ValueError):
             symusic.Score.from_midi(source.content())
             parser.parse_source(source)
-            files.append(source.content())
-    if not files:
+            found.append(source)
+    if not found:
         raise PiRhDyError("the input holds no readable song")
+    return found
 
-    def with_miditok(tokenizer: Any) -> Callable[[bytes], object]:
-        return lambda data: tokenizer(symusic.Score.from_midi(data))
 
+def _with_miditok(tokenizer: Any) -> Callable[[bytes], object]:
+    return lambda data: tokenizer(symusic.Score.from_midi(data))
+
+
+def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
+    """From bytes in memory, in one process, on the files that all of them can read."""
+    from miditok import REMI, Octuple, TokenizerConfig
+
+    parser, files = Parser(), [source.content() for source in _readable(inputs, limit)]
     readers: dict[str, tuple[Callable[[bytes], object], int]] = {
         "symusic parse": (symusic.Score.from_midi, 3),
         "tokenizer.parse": (parser.parse, 3),
         "tokenizer.parse, trusting every header": (Parser(grid="file").parse, 3),
-        "MidiTok REMI": (with_miditok(REMI(TokenizerConfig(use_programs=True))), 1),
+        "MidiTok REMI": (_with_miditok(REMI(TokenizerConfig(use_programs=True))), 1),
         "MidiTok Octuple": (
-            with_miditok(Octuple(TokenizerConfig(use_programs=True, max_bar_embedding=2048))),
+            _with_miditok(Octuple(TokenizerConfig(use_programs=True, max_bar_embedding=2048))),
             1,
         ),
     }
@@ -161,6 +168,26 @@ def embedding(inputs: Sequence[Path], model: str, limit: int) -> Rows:
 
     took = seconds(embed)
     yield row(f"embedding whole songs with {Path(model).name}", sum(songs) / took, "songs a second")
+
+
+def embedding_against_remi(inputs: Sequence[Path], limit: int) -> Rows:
+    """The second encoder from a file's bytes to its vector, in turns with REMI tokenizing the same files."""
+    from miditok import REMI, TokenizerConfig
+
+    files = [source.content() for source in _readable(inputs, limit)]
+    embedder = PiRhDyEmbedder.from_pretrained(SECOND_ENCODER, device="cpu")
+    remi, ours, theirs = _with_miditok(REMI(TokenizerConfig(use_programs=True))), 0.0, 0.0
+    for first in range(0, len(files), FILES_IN_A_TURN):
+        turn = files[first : first + FILES_IN_A_TURN]
+        ours += seconds(partial(_each, embedder.encode, turn))
+        theirs += seconds(partial(_each, remi, turn))
+    for how, took in (
+        ("one file at a time", ours),
+        ("all in one list", seconds(lambda: embedder.encode(files))),
+    ):
+        what = f"song vectors from {SECOND_ENCODER}, {how}"
+        yield row(what, 1000 * took / len(files), f"ms a file, {len(files)} files")
+        yield row(what, theirs / took, "times as fast as REMI")
 
 
 def ranking(inputs: Sequence[Path], limit: int) -> Rows:
