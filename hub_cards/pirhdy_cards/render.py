@@ -26,6 +26,7 @@ CREDITS = {
     "msd": "The genre labels are the Million Song Dataset's Allmusic labels, by Schindler et al. (2012).",
     "tagtraum": "The genre labels are the tagtraum genre annotations, by Hendrik Schreiber.",
 }
+SECOND_ENCODER_TASKS = ("notes", "song labels", "note labels")
 TAGS = ["pirhdy", "midi", "music"]
 
 
@@ -67,11 +68,13 @@ def dataset_card(manifest: dict[str, Any]) -> DatasetCard:
 
 def model_card(name: str, record: dict[str, Any]) -> ModelCard:
     """`name` is what `from_pretrained` takes; `record` is the checkpoint's `training.json`."""
+    # The second encoder inherits its credit to Lakh, but is measured on other files.
+    measured_on_lakh = "lakh" in record["credits"] and record["task"] not in SECOND_ENCODER_TASKS
     results = [
         EvalResult(
             task_type="feature-extraction",
             task_name=result["task"],
-            dataset_type="lakh-midi" if "lakh" in record["credits"] else "midi",
+            dataset_type="lakh-midi" if measured_on_lakh else "midi",
             dataset_name=result["data"],
             # The Hub files results by their config, and would show them all under the first one's name.
             dataset_config=re.sub(r"\W+", "-", f"{result['task']} {result['data']}".lower()),
@@ -89,7 +92,9 @@ def model_card(name: str, record: dict[str, Any]) -> ModelCard:
         model_name=name.rpartition("/")[2],
         eval_results=results or None,
     )
-    return ModelCard(_render("model.md", data, name=name, **record))
+    return ModelCard(
+        _render("model.md", data, name=name, second=record["task"] in SECOND_ENCODER_TASKS, **record)
+    )
 
 
 def space_card(gradio_version: str) -> SpaceCard:

@@ -60,7 +60,7 @@ def test_the_distance_grows_with_the_harm(pirhdy_eval, folder):
 def test_beats_and_melody_beat_their_baselines(pirhdy_eval, folder):
     rows = rows_of(pirhdy_eval("beats", folder / "songs", "--benchmarks", folder, "--files", 2, "--json"))
     assert {row["songs"] for row in rows} == {"Lakh", "POP909", "ASAP"}
-    assert all((row["beat F"] > 0.9) == (row["tracker"] != "the header") for row in rows)
+    assert all((row["beat F"] > 0.9) == (row["method"] != "the header") for row in rows)
     scores = {row["method"]: row["F1"] for row in rows_of(pirhdy_eval("melody-notes", folder, "--json"))}
     assert scores["pirhdy melody"] > 0.9
     assert 0.8 < scores["the top note of each chord"] < 1
@@ -88,9 +88,11 @@ def test_the_benchmarks_of_indexes_run(pirhdy_eval, folder, monkeypatch):
     monkeypatch.setattr("pirhdy_eval.speed.collections.FINDS", 1)
     monkeypatch.setattr("pirhdy_hf.collection.search.searching.EXACT_BYTES", 10**6)
     rows = rows_of(
-        pirhdy_eval("speed", folder / "index", "--only", "indexing,find,approximate", "--files", 2, "--json")
+        pirhdy_eval(
+            "speed", folder / "index", "--only", "indexing,find,approximate,remi", "--files", 2, "--json"
+        )
     )
-    assert len(rows) == 6
+    assert len(rows) == 10
     assert min(row["value"] for row in rows) > 0
 
 

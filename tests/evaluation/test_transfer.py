@@ -35,7 +35,8 @@ def benchmarks(tmp_path_factory):
 
 def scores(outcome):
     assert outcome.code == 0, outcome.err
-    return {(row["benchmark"], row["model"], row["mode"]): row["score"] for row in outcome.rows[0]["rows"]}
+    measured = [row for row in outcome.rows[0]["rows"] if "score" in row]
+    return {(row["benchmark"], row["model"], row["mode"]): row["score"] for row in measured}
 
 
 def test_a_model_stands_beside_all_its_controls(pirhdy_eval, benchmarks, checkpoint_v2, tmp_path):
@@ -43,7 +44,7 @@ def test_a_model_stands_beside_all_its_controls(pirhdy_eval, benchmarks, checkpo
         packed.add(benchmarks, "benchmarks")
     outcome = pirhdy_eval("transfer", archive, "-m", checkpoint_v2, "--epochs", 1, "--json")
     found = scores(outcome)
-    assert any(note.startswith("Published for emopia") for note in outcome.rows[0]["notes"])
+    assert any(row["model"] == "M3" and row["published, other data"] for row in outcome.rows[0]["rows"])
     assert found["emopia", "majority", ""] < 0.4
     assert found["emopia", "note statistics", "frozen"] > 0.9
     assert found["emopia", "small-v2", "tuned"] > 0.9

@@ -77,7 +77,7 @@ def test_search_takes_checkpoints_and_anybody_s_vectors(pirhdy_eval, dataset, so
         "--json",
     )
     counts = figures(outcome, "queries", "count")
-    assert counts["all songs"] == counts["those that trained"] + counts["those that did not"] == 30
+    assert counts["all songs"] == counts["songs that trained"] + counts["songs that did not train"] == 30
     scores = figures(outcome, "embedder", "MRR", queries="all songs")
     assert scores["untrained sketch"] == 1
     assert scores["pirhdy-song"] == 1

@@ -5,9 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM
+from pirhdy_eval.tasks.collection.search import queries_of
+from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED
+from pirhdy_hf.data.naming import TEST
 from pirhdy_hf.hub.files import read_json
 
+from .published import first_figure
 from .results_page import DATA
 
 _BLOCK = re.compile(r"(<!-- headlines -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -17,7 +20,8 @@ _BLOCK = re.compile(r"(<!-- headlines -->\n).*?(<!-- end -->)", re.DOTALL)
 class Headline:
     """Of the rows of the `report` that match `setting`, the one whose column `rival` says `ours`.
 
-    Every other row that does not name a model of this project is a baseline.
+    Every other row that does not name a model of this project is a baseline. `published` names the best
+    published system.
     """
 
     title: str
@@ -32,7 +36,7 @@ class Headline:
         rows = [
             row
             for row in read_json(results / DATA / f"{self.report}.json")["rows"]
-            if self.setting.items() <= row.items()
+            if self.setting.items() <= row.items() and self.measure in row
         ]
         (own,) = (row for row in rows if row[self.rival] == self.ours)
         baselines = [
@@ -40,7 +44,8 @@ class Headline:
         ]
         best = max(baselines, key=lambda row: row[self.measure])
         figures = f"**{own[self.measure]:.3f}** | {best[self.measure]:.3f}, {best[self.rival]}"
-        return f"| {self.title} | {figures} | {self.published} |"
+        published = self.published and f"{first_figure(self.report, self.published)}, {self.published}"
+        return f"| {self.title} | {figures} | {published} |"
 
 
 HEADLINES = (
@@ -49,8 +54,8 @@ HEADLINES = (
         "search",
         "nDCG",
         "pirhdy-song",
-        {"queries": "test artists"},
-        "0.697, CLaMP 3",
+        {"queries": queries_of(TEST)},
+        "CLaMP 3",
         "embedder",
     ),
     Headline(
@@ -58,16 +63,16 @@ HEADLINES = (
         "completion",
         "MAP",
         "pirhdy-gm",
-        {"form": PAPER_FORM},
-        "0.985, MusicBERT",
+        {"form": PAPER_FORM, "query": SEQUENCED},
+        "MusicBERT base",
     ),
     Headline(
         "accompany a melody, MAP among 50",
         "accompaniment",
         "MAP",
         "pirhdy-gh",
-        {"form": PAPER_FORM},
-        "0.946, MusicBERT",
+        {"form": PAPER_FORM, "query": SEQUENCED},
+        "MusicBERT base",
     ),
     Headline(
         "genre of an unknown artist, macro AUC",

@@ -4,40 +4,48 @@ from typing import Any
 
 from pirhdy_eval.tasks.ablation import CP, WT
 from pirhdy_eval.tasks.collection.search import ALL_QUERIES
-from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM
+from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED
 
 COLUMN = "published, other data"
 
-# Full Lakh, split by file, as Zeng et al. (2021) list them: MAP, and micro-F1 for Top-MAGD and MASD.
+# Full Lakh, split by file: MAP, from the paper, and for MusicBERT from Zeng et al. (2021).
 _COMPLETION = {
     "melody2vec forward": "0.646",
     "melody2vec backward": "0.641",
     "tonnetz CNN": "0.683",
     "pianoroll CNN": "0.762",
-    "pirhdy-gh, frozen, new head": "0.858",
+    "paper-accompaniment, frozen, new head": "0.858",
     "paper-completion": "0.971",
-    "pirhdy-gm": "0.971",
-    "MusicBERT base": "0.985",
 }
 _ACCOMPANIMENT = {
     "tonnetz CNN": "0.423",
     "pianoroll CNN": "0.567",
-    "pirhdy-gm, frozen, new head": "0.567",
+    "paper-completion, frozen, new head": "0.567",
     "paper-accompaniment": "0.651",
-    "pirhdy-gh": "0.651",
-    "MusicBERT base": "0.946",
 }
+_MUSICBERT = "MusicBERT base"
+# From the same two: F1 / AUC, for Top-MAGD and for MASD.
 _GENRE = {
-    "melody2vec forward": ("0.649", "0.299"),
-    "melody2vec backward": ("0.647", "0.293"),
-    "tonnetz CNN": ("0.627", "0.253"),
-    "pianoroll CNN": ("0.640", "0.365"),
-    "pirhdy-gh": ("0.663", "0.448"),
-    "pirhdy-gm": ("0.668", "0.471"),
-    "MusicBERT base": ("0.784", "0.645"),
+    "SIA": ("0.637 / 0.753", "0.455 / 0.761"),
+    "P2": ("0.649 / 0.816", "0.431 / 0.815"),
+    "melody2vec forward": ("0.649 / 0.885", "0.299 / 0.777"),
+    "melody2vec backward": ("0.647 / 0.883", "0.293 / 0.776"),
+    "tonnetz CNN": ("0.627 / 0.871", "0.253 / 0.794"),
+    "pianoroll CNN": ("0.640 / 0.876", "0.365 / 0.774"),
+    "paper-accompaniment": ("0.663 / 0.891", "0.448 / 0.782"),
+    "paper-completion": ("0.668 / 0.895", "0.471 / 0.832"),
+    _MUSICBERT: ("0.784", "0.645"),
 }
 # All of Clean MIDI, by Choi et al. (2025): nDCG / MRR.
 _SEARCH = {"MusicBERT small": "0.563 / 0.590", "CLaMP 3": "0.697 / 0.709"}
+# Accuracy, as summaries of arXiv 2608.11026, 2505.15559 and 2507.04776 give it, by benchmark and mode.
+# The folds and splits are others than ours, and POP909's notes were rounded to the annotated beats.
+_TRANSFER = {
+    ("pianist8", "frozen"): {"CLaMP 3": "0.808", "Aria": "0.861", "MAJEPPA": "0.868"},
+    ("emopia", "frozen"): {"M3": "0.715"},
+    ("emopia", "tuned"): {"M2BERT": "0.671"},
+    ("pop909", "tuned"): {"MidiBERT": "0.964", "M2BERT": "0.986"},
+}
 # The paper's Tables 3 and 4, at 100% of full Lakh.
 _ABLATION = {
     "chroma": "0.5076",
@@ -52,14 +60,47 @@ _ABLATION = {
     CP: "0.0804",
 }
 
-PUBLISHED: dict[str, list[tuple[dict[str, Any], str]]] = {
-    "completion": [({"form": PAPER_FORM, "model": name}, value) for name, value in _COMPLETION.items()],
-    "accompaniment": [({"form": PAPER_FORM, "model": name}, value) for name, value in _ACCOMPANIMENT.items()],
+Figures = list[tuple[dict[str, Any], str]]
+
+
+def _ranking(figures: dict[str, str]) -> Figures:
+    return [({"form": PAPER_FORM, "query": SEQUENCED, "model": name}, own) for name, own in figures.items()]
+
+
+# By the name of the report. The last field of each key names the system.
+PUBLISHED: dict[str, Figures] = {
+    "completion": _ranking({_MUSICBERT: "0.985"}),
+    "accompaniment": _ranking({_MUSICBERT: "0.946"}),
+    "completion-highest": _ranking(_COMPLETION),
+    "accompaniment-highest": _ranking(_ACCOMPANIMENT),
     "genre": [
         ({"labels": labels, "folds": "file", "model": name}, values[column])
         for column, labels in enumerate(("genre", "genre_masd"))
         for name, values in _GENRE.items()
     ],
     "search": [({"queries": ALL_QUERIES, "embedder": name}, value) for name, value in _SEARCH.items()],
+    "transfer": [
+        ({"benchmark": benchmark, "mode": mode, "model": name}, value)
+        for (benchmark, mode), figures in _TRANSFER.items()
+        for name, value in figures.items()
+    ],
     "ablation": [({"model": name}, value) for name, value in _ABLATION.items()],
 }
+
+
+def first_figure(report: str, system: str) -> str:
+    """The first of the figures that were published for the system."""
+    return next(value for key, value in PUBLISHED[report] if system in key.values()).partition(" / ")[0]
+
+
+def with_published(rows: list[dict[str, Any]], report: str) -> list[dict[str, Any]]:
+    """A system that was not run here gets a row at the end of its group, if that group was measured."""
+    rows = [dict(row) for row in rows]
+    for key, value in PUBLISHED.get(report, []):
+        group = list(key.items())[:-1]
+        places = [at for at, row in enumerate(rows) if all(row.get(field) == own for field, own in group)]
+        if ours := [row for row in rows if key.items() <= row.items()]:
+            ours[0][COLUMN] = value
+        elif places:
+            rows.insert(places[-1] + 1, key | {COLUMN: value})
+    return rows

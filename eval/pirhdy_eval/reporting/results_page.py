@@ -7,7 +7,7 @@ from typing import Any
 from pirhdy_eval.report import INTERVAL
 from pirhdy_hf.hub.files import read_json, write_text
 
-from .published import COLUMN, PUBLISHED
+from .published import with_published
 
 DATA = "data"
 # Their rows have different units, or too few to be worth a picture.
@@ -40,7 +40,7 @@ def write_pages(folder: Path) -> None:
 def rendered(page: Path) -> str:
     def block(match: re.Match[str]) -> str:
         report = read_json(page.parent / DATA / f"{match[1]}.json")
-        table = _table(_with_published(report["rows"], match[1]), digits=4 if match[1] == "ablation" else 3)
+        table = _table(with_published(report["rows"], match[1]), digits=4 if match[1] == "ablation" else 3)
         notes = "\n".join(f"- {note}" for note in [*report["notes"], f"Hardware: {report['hardware']}."])
         plot = "" if match[1] in UNPLOTTED else f"![{report['plotted']}](plots/{match[1]}.png)\n\n"
         return (
@@ -48,17 +48,6 @@ def rendered(page: Path) -> str:
         )
 
     return _BLOCK.sub(block, page.read_text(encoding="utf-8"))
-
-
-def _with_published(rows: list[dict[str, Any]], name: str) -> list[dict[str, Any]]:
-    for key, value in PUBLISHED.get(name, []):
-        if ours := [row for row in rows if key.items() <= row.items()]:
-            ours[0][COLUMN] = value
-        else:  # a system that was not run here goes to the end of its group
-            group = list(key.items())[:-1]
-            places = [at for at, row in enumerate(rows) if all(row[field] == own for field, own in group)]
-            rows.insert(max(places, default=len(rows)) + 1, key | {COLUMN: value})
-    return rows
 
 
 def _table(rows: list[dict[str, Any]], digits: int) -> str:

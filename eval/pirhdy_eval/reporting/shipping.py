@@ -7,6 +7,7 @@ from typing import Any
 
 from transformers import AutoTokenizer
 
+from pirhdy_eval.drawing import RIVALS
 from pirhdy_hf import PiRhDyV2ForPreTraining, PiRhDyV2ForSequenceClassification
 from pirhdy_hf.hub.files import read_json
 from pirhdy_hf.hub.loading import SHIPPED_FOLDER, shipped_names
@@ -15,6 +16,15 @@ from pirhdy_hf.models.modeling import write_checkpoint
 from pirhdy_hf.training.setups.phrases import MODELS
 
 LICENCE = "mit"
+# The reports that measure checkpoints as they ship, and their data.
+CARD_REPORTS = {
+    "transfer": "Labelled benchmarks",
+    "search": "Clean MIDI",
+    "completion": "Clean MIDI, test artists",
+    "accompaniment": "Clean MIDI, test artists",
+    "genre-checkpoints": "Clean MIDI, test artists",
+}
+CARD_METRICS = ("accuracy", "MAP", "HITS@1", "nDCG", "MRR", "micro-F1", "macro-F1", "macro AUC")
 _MODELS = MODELS | {"notes": PiRhDyV2ForPreTraining, "song labels": PiRhDyV2ForSequenceClassification}
 
 
@@ -28,24 +38,24 @@ def ship(run: Path, name: str) -> Path:
     return SHIPPED_FOLDER / name
 
 
-def _results(name: str, task: str, folder: Path) -> Iterator[dict[str, Any]]:
-    file = folder / f"{'search' if task == 'song' else task}.json"
-    for row in read_json(file)["rows"] if file.exists() else []:
-        if task == "genre":
-            own = row["model"] == "pirhdy-song" and row["labels"] == (
-                "genre_masd" if name.endswith("masd") else "genre"
-            )
-            data = f"Clean MIDI, 5 folds by {row['folds']}"
-        else:
-            own = name == row.get("model") or (name, "test artists") == (row.get("embedder"), row["queries"])
-            data = ", ".join(["Clean MIDI, test artists", *([row["form"]] if "form" in row else [])])
-        for metric in ("MAP", "HITS@1", "nDCG", "MRR", "micro-F1", "macro-F1", "macro AUC"):
-            if own and metric in row:
-                yield {"task": file.stem, "data": data, "metric": metric, "value": round(row[metric], 3)}
+def _results(name: str, folder: Path) -> Iterator[dict[str, Any]]:
+    """From every row that names the checkpoint. The row's other texts say in which setting."""
+    for report, data in CARD_REPORTS.items():
+        file = folder / f"{report}.json"
+        for row in read_json(file)["rows"] if file.exists() else []:
+            if name not in (row.get(column) for column in RIVALS):
+                continue
+            if "measure" in row:
+                row[row.pop("measure")] = row.pop("score")
+            texts = [cell for cell in row.values() if isinstance(cell, str) and cell != name]
+            setting = {"task": report.partition("-")[0], "data": ", ".join([data, *texts])}
+            for metric in CARD_METRICS:
+                if metric in row:
+                    yield setting | {"metric": metric, "value": round(row[metric], 3)}
 
 
 def write_cards(results: Path) -> None:
     for name in shipped_names():
         folder, record = SHIPPED_FOLDER / name, Record.read(SHIPPED_FOLDER / name)
-        record = replace(record, results=list(_results(name, str(record.task), results)) or record.results)
+        record = replace(record, results=list(_results(name, results)) or record.results)
         record.write(folder, name, stored_labels(folder))

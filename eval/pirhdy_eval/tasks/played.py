@@ -59,7 +59,7 @@ def evaluate_beats(songs: list[BeatSong], model: str, device: str | None, seed: 
             pairs = zip((song.beats, song.downbeats), tracker(song.erased), strict=True)
             scores[song.corpus, name].append([f_measure(*map(trim_beats, pair)) for pair in pairs])
     rows = [
-        {"songs": corpus, "tracker": name, "files": len(own)}
+        {"songs": corpus, "method": name, "files": len(own)}
         | _with_interval("beat F", [beat for beat, _ in own], seed)
         | _with_interval("downbeat F", [downbeat for _, downbeat in own], seed)
         for (corpus, name), own in scores.items()

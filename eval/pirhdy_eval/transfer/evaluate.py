@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pirhdy_eval.report import Report
+from pirhdy_eval.reporting.published import with_published
 from pirhdy_hf.data.labels.table import TableOptions
 from pirhdy_tokenization.errors import check_choice
 
@@ -15,12 +16,6 @@ from .note_level import measure_notes
 from .song_level import Settings, measure_songs
 
 PIANO_BENCHMARKS, MEAN = ("asap", "emopia", "pianist8"), "mean of the three piano sets"
-# As summaries of arXiv 2608.11026, 2505.15559 and 2507.04776 give them.
-PUBLISHED = {
-    "pianist8": "0.868 (MAJEPPA), 0.861 (Aria) and 0.808 (CLaMP 3), frozen, in other folds",
-    "emopia": "0.715 (M3) and 0.671 (M2BERT, tuned), in other splits",
-    NOTE_BENCHMARK: "0.986 (M2BERT) and 0.964 (MidiBERT), tuned, on notes rounded to the annotated beats",
-}
 
 
 def evaluate(
@@ -40,12 +35,11 @@ def evaluate(
             labelled, folds = benchmark.labelled, len(benchmark.folds)
             division = f"{folds} folds by group" if folds > 1 else "its own split"
             notes.append(f"{name}: {len(labelled.songs):,} files, {len(labelled.names)} labels, {division}.")
-    notes += [f"Published for {name}: {PUBLISHED[name]}." for name in only or folders if name in PUBLISHED]
     if split != "test":
         notes.append("The test files were left out.")
     if settings.epochs:
         notes.append(f"Fine-tuning and training from scratch each got {settings.epochs} epochs.")
-    return Report([*rows, *_means(rows)], "score", notes)
+    return Report(with_published([*rows, *_means(rows)], "transfer"), "score", notes)
 
 
 def _means(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

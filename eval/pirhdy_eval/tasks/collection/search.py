@@ -117,21 +117,25 @@ def _cosines(vectors: Floats, queries: Ints) -> Iterator[tuple[int, Floats]]:
         yield from zip(block.tolist(), vectors[block] @ vectors.T, strict=True)
 
 
+def queries_of(split: str) -> str:
+    return f"{split} artists"
+
+
 def evaluate(
     corpus: Corpus, vectors: Mapping[str, Floats], split: str, trained_on: StoredDataset | None, seed: int
 ) -> Report:
     """With `trained_on`, every song is a query too, as in the published protocol."""
     has_version = np.bincount(corpus.works)[corpus.works] > 1
-    groups = {f"{split} artists": corpus.splits == split}
+    groups = {queries_of(split): corpus.splits == split}
     if trained_on is not None:
         trained = {row["md5"] for row in trained_on.table(TRAIN)}
         was_trained = np.array([row["md5"] in trained for _, row in corpus.rows_of(corpus.dataset)])
         groups |= {
             ALL_QUERIES: has_version,
-            "those that trained": was_trained,
-            "those that did not": ~was_trained,
+            "songs that trained": was_trained,
+            "songs that did not train": ~was_trained,
         }
-    if not (groups[f"{split} artists"] & has_version).any():
+    if not (groups[queries_of(split)] & has_version).any():
         raise PiRhDyError(f"no song of the {split} split has another version (the same artist and title)")
     queries = np.flatnonzero(np.any(list(groups.values()), axis=0) & has_version)
     rows: dict[str, list[dict[str, object]]] = {group: [] for group in groups}
