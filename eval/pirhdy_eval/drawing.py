@@ -56,3 +56,17 @@ def _draw_curves(rows: list[Row], path: Path) -> None:
             axes.plot(list(points), list(points.values()), marker=marker, color=colour, label=row["model"])
         axes.set(xlabel="share of the data and of the steps, in %", ylabel="loss", yscale="log")
         drawing.legend(loc="outside right upper", frameon=False)
+
+
+def draw_against(rows: list[Row], across: str, plotted: str, path: Path) -> None:
+    """A curve for each mode, through the rows that have a figure `across`. Any other row is a level line."""
+    with figure(path, (8, 4)) as drawing:
+        axes, colours = drawing.subplots(), cycle(GROUP_COLOURS)
+        for mode in dict.fromkeys(row["mode"] for row in rows if across in row):
+            points = [(row[across], row[plotted]) for row in rows if across in row and row["mode"] == mode]
+            axes.plot(*zip(*sorted(points), strict=True), marker="o", color=next(colours), label=mode)
+        for row in rows:
+            if across not in row:
+                axes.axhline(row[plotted], color=next(colours), linestyle=":", label=row["model"])
+        axes.set(xlabel=across, ylabel=plotted)
+        drawing.legend(loc="outside right upper", frameon=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
-from pirhdy_tokenization import PiRhDyError, Song
+from pirhdy_tokenization import Song
 from pirhdy_tokenization.arrays import Bools, Floats, Ints, starts_of_runs, unit
 from pirhdy_tokenization.beats.header import ESTIMATE, FILE, MENDED
 from pirhdy_tokenization.note_list import DRUMS
@@ -141,6 +141,7 @@ def plot_similarity(
     """Draw how alike a song's phrases are to each other, which shows its form.
 
     Each four bars are the mean of their voices' vectors, in which the melody counts as much as all others.
+    "pirhdy-v2" reads all voices together instead.
 
     Args:
         midi: A path, bytes, a `symusic.Score` or a `Song`.
@@ -162,21 +163,26 @@ def plot_similarity(
     check_picture(output)
     check_not_an_input(output, [midi])
     embedder = PiRhDyEmbedder.from_pretrained(model, device, melody)
-    if not isinstance(embedder.tokenizer, PiRhDyTokenizer):
-        raise PiRhDyError(f"{model}: has no vector for each voice's phrases; choose {DEFAULT_CHECKPOINT}")
-    song = midi if isinstance(midi, Song) else embedder.tokenizer.parse(midi)
-    phrase_vectors = np.asarray(embedder.encode(song, "phrase"))
+    if isinstance(embedder.tokenizer, PiRhDyTokenizer):
+        song = midi if isinstance(midi, Song) else embedder.tokenizer.parse(midi)
+        places, names = _by_place(song, np.asarray(embedder.encode(song, "phrase")))
+        meaning = "first bar of the phrase"
+    else:
+        places = unit(np.asarray(embedder.encode(midi, "phrase")))
+        names, meaning = np.arange(len(places)) + 1, "number of the phrase"
+    with figure(output, (5.6, 4.8)) as drawing:
+        axes = drawing.subplots()
+        drawing.colorbar(axes.imshow(places @ places.T, cmap="magma"), label="cosine")
+        ticks = np.arange(0, len(places), len(places) // 12 + 1)
+        axes.set(xticks=ticks, yticks=ticks, xticklabels=names[ticks], yticklabels=names[ticks])
+        axes.set(xlabel=meaning, title=_title(midi))
+    return drawing
+
+
+def _by_place(song: Song, phrase_vectors: Floats) -> tuple[Floats, Ints]:
+    """A unit vector for each four bars, and the first of those bars."""
     rows = song.phrases.rows
     first = np.flatnonzero(starts_of_runs(rows.index))
     others = np.repeat(np.add.reduceat(~rows.is_melody, first, dtype=int), np.diff(first, append=len(rows)))
     weights = np.where(rows.is_melody, 1, 1 / np.maximum(others, 1))
-    places = unit(np.add.reduceat(phrase_vectors * weights[:, None], first))
-    with figure(output, (5.6, 4.8)) as drawing:
-        axes = drawing.subplots()
-        drawing.colorbar(axes.imshow(places @ places.T, cmap="magma"), label="cosine")
-        ticks = np.arange(0, len(first), len(first) // 12 + 1)
-        axes.set(
-            xticks=ticks, yticks=ticks, xticklabels=rows.bar[first][ticks], yticklabels=rows.bar[first][ticks]
-        )
-        axes.set(xlabel="first bar of the phrase", title=_title(midi))
-    return drawing
+    return unit(np.add.reduceat(phrase_vectors * weights[:, None], first)), rows.bar[first]

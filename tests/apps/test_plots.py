@@ -6,7 +6,7 @@ from matplotlib.colors import to_hex
 from matplotlib.ft2font import FT2Font
 
 import midi
-from pirhdy_hf import plot_map, plot_roll
+from pirhdy_hf import demo_songs, plot_map, plot_roll, plot_similarity
 from pirhdy_hf.plots.colours import OTHER_COLOUR
 
 
@@ -24,3 +24,10 @@ def test_no_two_folders_of_a_map_look_alike(tmp_path):
     colours = [to_hex(points.get_facecolor()[0]) for points in (rest, *folders)]
     assert colours[0] == OTHER_COLOUR
     assert len(set(colours)) == len(colours) > 5
+
+
+def test_the_second_encoder_shows_a_song_s_form_too():
+    axes = plot_similarity(demo_songs()["waltz"], model="pirhdy-v2").axes[0]
+    cosines = axes.images[0].get_array()
+    assert cosines.shape[0] == cosines.shape[1] > 2
+    assert cosines.diagonal().min() > 0.999 > cosines.min()

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pirhdy_eval.published import first_figure
 from pirhdy_eval.tasks.collection.search import queries_of
 from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED
 from pirhdy_hf.data.naming import TEST
 from pirhdy_hf.hub.files import read_json
 
-from .published import first_figure
 from .results_page import DATA
 
 _BLOCK = re.compile(r"(<!-- headlines -->\n).*?(<!-- end -->)", re.DOTALL)

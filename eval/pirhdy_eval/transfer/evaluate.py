@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from pirhdy_eval.report import Report
-from pirhdy_eval.reporting.published import with_published
+from pirhdy_eval.published import with_published
+from pirhdy_eval.report import HOURS, Report
 from pirhdy_hf.data.labels.table import TableOptions
+from pirhdy_hf.hub.loading import checkpoint_path
+from pirhdy_hf.hub.record import Record
 from pirhdy_tokenization.errors import check_choice
 
-from .benchmarks import NOTE_BENCHMARK, benchmark_folders, read_song_benchmark
+from .benchmarks import MEAN, NOTE_BENCHMARK, PIANO_BENCHMARKS, benchmark_folders, read_song_benchmark
 from .note_level import measure_notes
 from .song_level import Settings, measure_songs
-
-PIANO_BENCHMARKS, MEAN = ("asap", "emopia", "pianist8"), "mean of the three piano sets"
 
 
 def evaluate(
@@ -39,7 +39,17 @@ def evaluate(
         notes.append("The test files were left out.")
     if settings.epochs:
         notes.append(f"Fine-tuning and training from scratch each got {settings.epochs} epochs.")
-    return Report(with_published([*rows, *_means(rows)], "transfer"), "score", notes)
+    rows += _means(rows)
+    if len(settings.models) > 1:
+        hours = _hours_trained(settings.models)
+        rows = [row | {HOURS: hours[row["model"]]} if row["model"] in hours else row for row in rows]
+    return Report(with_published(rows, "transfer"), "score", notes)
+
+
+def _hours_trained(models: Sequence[str]) -> dict[str, float]:
+    """Of the checkpoints that lie in a folder, by name."""
+    folders = [Path(checkpoint_path(model)) for model in models]
+    return {folder.name: round(Record.read(folder).minutes / 60, 1) for folder in folders if folder.is_dir()}
 
 
 def _means(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
