@@ -10,13 +10,15 @@ model:
   same_song_weight: 0
 sampling:
   queries: 1
-  partners: 1
+  partners: 3
   min_melody: 0.75
   min_accompaniment: 0.5
   min_periods: 2
-optimizer: adamw
-learning_rate: 1.0e-3
-batch_size: 32
-max_steps: 250
-eval_steps: 250
-eval_songs: 128
+# The paper names no optimizer. Muon learnt faster than AdamW in trials on the validation split.
+learning_rate: 2.0e-3
+warmup_ratio: 0.02
+batch_size: 40
+max_steps: 4000  # over an hour on one core
+eval_steps: 400
+eval_songs: 1024
+keep_best: false

@@ -15,7 +15,12 @@ sampling:
 optimizer: adamw
 learning_rate: 1.0e-3
 batch_size: 32
-max_steps: 10000  # over an hour on one core
+max_steps: 10000  # with the second phase, over an hour on one core
 warmup_ratio: 0.01
 eval_steps: 500
 eval_songs: 512
+# The validation loss was still falling a little, so the run goes on at a lower rate.
+then:
+  max_steps: 3000
+  learning_rate: 2.0e-4
+  seed: 1
