@@ -57,13 +57,13 @@ def test_stored_outputs(name):
 
 def test_all_are_there_small_and_load_as_float32():
     assert set(json.loads(STORED.read_text())) == set(shipped_names())
-    assert len(shipped_names()) == 8
+    assert len(shipped_names()) == 9
     sizes = {
         name: sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir())
         for name in shipped_names()
     }
-    assert sizes.pop(SECOND_ENCODER) < 5e6
-    assert sum(sizes.values()) < 30e6
+    assert max(sizes.values()) < 8e6
+    assert sum(sizes.values()) < 65e6  # so that the wheel stays under 70 MB
     models = [PiRhDyEmbedder.from_pretrained(name).model for name in shipped_names()]
     assert {weight.dtype for model in models for weight in model.parameters()} == {torch.float32}
 

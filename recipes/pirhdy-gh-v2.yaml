@@ -1,0 +1,25 @@
+# Accompaniment for tunes as users bring them: pirhdy-gh goes on, with half of the queries typed or played anew.
+task: accompaniment
+dataset: data/lakh
+mix:
+  - {dataset: data/openscore, share: 0.05, all_splits: true}
+  - {dataset: data/pop909, share: 0.03, all_splits: true}
+output_dir: runs/pirhdy-gh-v2
+init_from: pirhdy-gh
+model:
+  dropout: 0.2
+  same_song_weight: 0.6
+sampling:
+  queries: 2
+  partners: 2
+  augment: 0.6
+  other_leads: 0.55
+  min_accompaniment: 0.4
+  typed: 0.5
+batch_size: 160
+max_steps: 3200
+learning_rate: 3.5e-3
+warmup_ratio: 0.02
+weight_decay: 0.3
+eval_steps: 400
+keep_best: false
