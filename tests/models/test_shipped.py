@@ -62,8 +62,9 @@ def test_all_are_there_small_and_load_as_float32():
         name: sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir())
         for name in shipped_names()
     }
-    assert max(sizes.values()) < 8e6
-    assert sum(sizes.values()) < 65e6  # so that the wheel stays under 70 MB
+    for name in (SECOND_ENCODER, "pirhdy-gm-v2", "pirhdy-gh-v2"):
+        assert sizes.pop(name) < 5e6
+    assert sum(sizes.values()) < 25e6
     models = [PiRhDyEmbedder.from_pretrained(name).model for name in shipped_names()]
     assert {weight.dtype for model in models for weight in model.parameters()} == {torch.float32}
 
