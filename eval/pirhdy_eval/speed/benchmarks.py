@@ -57,14 +57,14 @@ def _threads(count: int) -> Iterator[None]:
         torch.set_num_threads(before)
 
 
-def _readable(inputs: Sequence[Path], limit: int) -> list[Source]:
+def _readable(inputs: Sequence[Path], limit: int) -> list[bytes]:
     """Those of the first files that both we and MidiTok can read."""
     parser, found = Parser(), []
     for source in islice(iter_inputs(inputs), limit):
         with suppress(MidiError, RuntimeError, ValueError):
             symusic.Score.from_midi(source.content())
             parser.parse_source(source)
-            found.append(source)
+            found.append(source.content())
     if not found:
         raise PiRhDyError("the input holds no readable song")
     return found
@@ -78,7 +78,7 @@ def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
     """From bytes in memory, in one process, on the files that all of them can read."""
     from miditok import REMI, Octuple, TokenizerConfig
 
-    parser, files = Parser(), [source.content() for source in _readable(inputs, limit)]
+    parser, files = Parser(), _readable(inputs, limit)
     readers: dict[str, tuple[Callable[[bytes], object], int]] = {
         "symusic parse": (symusic.Score.from_midi, 3),
         "tokenizer.parse": (parser.parse, 3),
@@ -174,7 +174,7 @@ def embedding_against_remi(inputs: Sequence[Path], limit: int) -> Rows:
     """The second encoder from a file's bytes to its vector, in turns with REMI tokenizing the same files."""
     from miditok import REMI, TokenizerConfig
 
-    files = [source.content() for source in _readable(inputs, limit)]
+    files = _readable(inputs, limit)
     embedder = PiRhDyEmbedder.from_pretrained(SECOND_ENCODER, device="cpu")
     remi, ours, theirs = _with_miditok(REMI(TokenizerConfig(use_programs=True))), 0.0, 0.0
     for first in range(0, len(files), FILES_IN_A_TURN):
