@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from pirhdy_eval.report import HOURS
 from pirhdy_hf.plots.colours import ACCOMPANIMENT_COLOUR, GROUP_COLOURS, MELODY_COLOUR
 from pirhdy_hf.plots.figures import figure
 
@@ -17,10 +18,17 @@ PANELS_IN_A_ROW = 2
 
 
 def draw(rows: list[Row], plotted: str, path: Path) -> None:
-    """A bar for each row, in a panel for each setting; or, for figures by shares of the data, curves."""
+    """Curves for figures by shares of the data or by training time, and otherwise bars."""
     if plotted.endswith("%"):
-        _draw_curves(rows, path)
-        return
+        _draw_by_share(rows, path)
+    elif any(HOURS in row for row in rows):
+        _draw_by_hours(rows, plotted, path)
+    else:
+        _draw_panels(rows, plotted, path)
+
+
+def _draw_panels(rows: list[Row], plotted: str, path: Path) -> None:
+    """A bar for each row, in a panel for each setting."""
     panels: dict[str, list[tuple[str, Row]]] = defaultdict(list)
     for row in (row for row in rows if isinstance(row.get(plotted), float)):
         texts = {name: cell for name, cell in row.items() if isinstance(cell, str) and cell}
@@ -48,7 +56,7 @@ def _draw_bars(axes: Axes, bars: list[tuple[str, Row]], plotted: str) -> None:
     axes.invert_yaxis()
 
 
-def _draw_curves(rows: list[Row], path: Path) -> None:
+def _draw_by_share(rows: list[Row], path: Path) -> None:
     with figure(path, (8, 5)) as drawing:
         axes = drawing.subplots()
         for row, marker, colour in zip(rows, cycle("osD^v"), cycle(GROUP_COLOURS)):
@@ -58,15 +66,15 @@ def _draw_curves(rows: list[Row], path: Path) -> None:
         drawing.legend(loc="outside right upper", frameon=False)
 
 
-def draw_against(rows: list[Row], across: str, plotted: str, path: Path) -> None:
-    """A curve for each mode, through the rows that have a figure `across`. Any other row is a level line."""
+def _draw_by_hours(rows: list[Row], plotted: str, path: Path) -> None:
+    """A curve for each mode, through the checkpoints. A baseline is a level line."""
     with figure(path, (8, 4)) as drawing:
         axes, colours = drawing.subplots(), cycle(GROUP_COLOURS)
-        for mode in dict.fromkeys(row["mode"] for row in rows if across in row):
-            points = [(row[across], row[plotted]) for row in rows if across in row and row["mode"] == mode]
+        for mode in dict.fromkeys(row["mode"] for row in rows if HOURS in row):
+            points = [(row[HOURS], row[plotted]) for row in rows if HOURS in row and row["mode"] == mode]
             axes.plot(*zip(*sorted(points), strict=True), marker="o", color=next(colours), label=mode)
         for row in rows:
-            if across not in row:
+            if HOURS not in row:
                 axes.axhline(row[plotted], color=next(colours), linestyle=":", label=row["model"])
-        axes.set(xlabel=across, ylabel=plotted)
+        axes.set(xlabel=HOURS, ylabel=plotted)
         drawing.legend(loc="outside right upper", frameon=False)

@@ -39,7 +39,6 @@ _GENRE = {
 # All of Clean MIDI, by Choi et al. (2025): nDCG / MRR.
 _SEARCH = {"MusicBERT small": "0.563 / 0.590", "CLaMP 3": "0.697 / 0.709"}
 # Accuracy, as summaries of arXiv 2608.11026, 2505.15559 and 2507.04776 give it, by benchmark and mode.
-# The folds and splits are others than ours, and POP909's notes were rounded to the annotated beats.
 _TRANSFER = {
     ("pianist8", "frozen"): {"CLaMP 3": "0.808", "Aria": "0.861", "MAJEPPA": "0.868"},
     ("emopia", "frozen"): {"M3": "0.715"},

@@ -1,3 +1,4 @@
+import shutil
 import tarfile
 
 import numpy as np
@@ -11,6 +12,7 @@ from pirhdy_eval.transfer.benchmarks import read_song_benchmark
 from pirhdy_eval.transfer.note_level import read_merged
 from pirhdy_hf import PiRhDyV2Tokenizer
 from pirhdy_hf.data.labels.table import TableOptions
+from pirhdy_hf.hub.record import Record
 
 NAMES = [b"MELODY", b"BRIDGE", b"PIANO"]
 
@@ -72,6 +74,26 @@ def test_the_paper_s_model_and_anybody_s_vectors(pirhdy_eval, benchmarks, datase
     assert found["emopia", "constant", "frozen"] < 0.4
     assert ("emopia", "small", "tuned") in found
     assert "has no vector for 1 files" in pirhdy_eval(*command, "--vectors", tmp_path / "part.npz").err
+
+
+def test_a_curve_sets_checkpoints_against_their_training_time(
+    pirhdy_eval, benchmarks, checkpoint_v2, tmp_path
+):
+    models = []
+    for name, minutes in (("early", 30.0), ("late", 120.0)):
+        folder = shutil.copytree(checkpoint_v2, tmp_path / name)
+        Record("notes", minutes=minutes).write(folder, name, [])
+        models += ["-m", folder]
+    options = ("--epochs", 0, "--no-controls", "--curve", "--json", "--plot", tmp_path / "curve.png")
+    outcome = pirhdy_eval("transfer", benchmarks / "emopia", *models, *options)
+    assert outcome.code == 0, outcome.err
+    assert {row["model"]: row.get("hours trained") for row in outcome.rows[0]["rows"]} == {
+        "note statistics": None,
+        "extended note statistics": None,
+        "early": 0.5,
+        "late": 2.0,
+    }
+    assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
 
 
 @pytest.mark.parametrize(("split", "files"), [("test", 24), ("validation", 21)])

@@ -22,6 +22,9 @@ def transfer(
     controls: Annotated[
         bool, typer.Option(help="Also random weights, from scratch, and pirhdy-song.")
     ] = True,
+    curve: Annotated[
+        bool, typer.Option("--curve", help="Show the mean score against each checkpoint's training time.")
+    ] = False,
     label_column: LabelColumns = None,
     group_column: GroupColumn = None,
     split: Annotated[Literal["validation", "test"], typer.Option(help="Choose on validation.")] = "test",
@@ -35,7 +38,7 @@ def transfer(
 
     Example: pirhdy-eval transfer benchmarks.tar.xz -m pirhdy-v2 --epochs 0
     """
-    from pirhdy_eval.transfer.evaluate import evaluate
+    from pirhdy_eval.transfer.evaluate import by_training_time, evaluate
     from pirhdy_eval.transfer.song_level import Settings
     from pirhdy_hf.data.labels.table import TableOptions
 
@@ -43,7 +46,10 @@ def transfer(
         models or ([] if vectors else [SECOND_ENCODER]), vectors or [], controls, epochs, seed, device
     )
     options = TableOptions(label_column or (), group_column)
-    evaluate(inputs, only or [], options, split, settings).deliver(as_json, output, plot)
+    report = evaluate(inputs, only or [], options, split, settings)
+    if curve:
+        report = by_training_time(report, settings.models)
+    report.deliver(as_json, output, plot)
 
 
 def melody(

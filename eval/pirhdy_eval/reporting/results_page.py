@@ -5,11 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from pirhdy_eval.published import with_published
-from pirhdy_eval.report import HOURS, INTERVAL
-from pirhdy_eval.transfer.benchmarks import MEAN
+from pirhdy_eval.report import INTERVAL
 from pirhdy_hf.hub.files import read_json, write_text
 
-DATA, CURVE = "data", "transfer-curve"
+DATA = "data"
 # Their rows have different units, or too few to be worth a picture.
 UNPLOTTED = (
     "speed",
@@ -27,29 +26,19 @@ _BLOCK = re.compile(r"<!-- ([\w-]+) -->\n.*?<!-- end -->", re.DOTALL)
 
 
 def write_pages(folder: Path) -> None:
-    from pirhdy_eval.drawing import draw, draw_against
+    from pirhdy_eval.drawing import draw
 
     for page in folder.glob("*.md"):
         write_text(page, rendered(page))
     for file in (folder / DATA).glob("*.json"):
-        report, plot = _read(folder, file.stem), folder / "plots" / f"{file.stem}.png"
-        if file.stem == CURVE:
-            draw_against(report["rows"], HOURS, report["plotted"], plot)
-        elif file.stem not in UNPLOTTED:
-            draw(report["rows"], report["plotted"], plot)
-
-
-def _read(folder: Path, name: str) -> dict[str, Any]:
-    """Of the training curve, only the mean over the benchmarks is shown, without the majority's."""
-    report = read_json(folder / DATA / f"{name}.json")
-    if name == CURVE:
-        report["rows"] = [row for row in report["rows"] if row["benchmark"] == MEAN and row["mode"]]
-    return report
+        if file.stem not in UNPLOTTED:
+            report = read_json(file)
+            draw(report["rows"], report["plotted"], folder / "plots" / f"{file.stem}.png")
 
 
 def rendered(page: Path) -> str:
     def block(match: re.Match[str]) -> str:
-        report = _read(page.parent, match[1])
+        report = read_json(page.parent / DATA / f"{match[1]}.json")
         table = _table(with_published(report["rows"], match[1]), digits=4 if match[1] == "ablation" else 3)
         notes = "\n".join(f"- {note}" for note in [*report["notes"], f"Hardware: {report['hardware']}."])
         plot = "" if match[1] in UNPLOTTED else f"![{report['plotted']}](plots/{match[1]}.png)\n\n"

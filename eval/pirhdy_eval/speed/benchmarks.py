@@ -40,11 +40,21 @@ LARGEST_LAKH_NOTES = 41_000
 FILES_IN_A_TURN = 20  # the readers take turns, since a shared machine changes its speed within a minute
 WARM_UP_STEPS, TIMED_STEPS = 3, 20
 RANKER, QUERIES, CANDIDATE_PHRASES = "pirhdy-gh", 20, 2000
+Reader = tuple[Callable[[bytes], object], int]  # what to do with a file, and how often to time it
 
 
 def _each(work: Callable[[bytes], object], files: Sequence[bytes]) -> None:
     for data in files:
         work(data)
+
+
+def _in_turns(readers: dict[str, Reader], files: Sequence[bytes]) -> dict[str, float]:
+    """The seconds that each reader takes for all files."""
+    times = dict.fromkeys(readers, 0.0)
+    for first in range(0, len(files), FILES_IN_A_TURN):
+        for name, (read, repeats) in readers.items():
+            times[name] += seconds(partial(_each, read, files[first : first + FILES_IN_A_TURN]), repeats)
+    return times
 
 
 @contextmanager
@@ -79,7 +89,7 @@ def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
     from miditok import REMI, Octuple, TokenizerConfig
 
     parser, files = Parser(), _readable(inputs, limit)
-    readers: dict[str, tuple[Callable[[bytes], object], int]] = {
+    readers: dict[str, Reader] = {
         "symusic parse": (symusic.Score.from_midi, 3),
         "tokenizer.parse": (parser.parse, 3),
         "tokenizer.parse, trusting every header": (Parser(grid="file").parse, 3),
@@ -89,10 +99,7 @@ def tokenizers(inputs: Sequence[Path], limit: int) -> Rows:
             1,
         ),
     }
-    times = dict.fromkeys(readers, 0.0)
-    for first in range(0, len(files), FILES_IN_A_TURN):
-        for name, (read, repeats) in readers.items():
-            times[name] += seconds(partial(_each, read, files[first : first + FILES_IN_A_TURN]), repeats)
+    times = _in_turns(readers, files)
     yield from (
         row(name, 1000 * took / len(files), f"ms a file, {len(files)} files") for name, took in times.items()
     )
@@ -176,18 +183,15 @@ def embedding_against_remi(inputs: Sequence[Path], limit: int) -> Rows:
 
     files = _readable(inputs, limit)
     embedder = PiRhDyEmbedder.from_pretrained(SECOND_ENCODER, device="cpu")
-    remi, ours, theirs = _with_miditok(REMI(TokenizerConfig(use_programs=True))), 0.0, 0.0
-    for first in range(0, len(files), FILES_IN_A_TURN):
-        turn = files[first : first + FILES_IN_A_TURN]
-        ours += seconds(partial(_each, embedder.encode, turn))
-        theirs += seconds(partial(_each, remi, turn))
+    remi = _with_miditok(REMI(TokenizerConfig(use_programs=True)))
+    times = _in_turns({"ours": (embedder.encode, 1), "REMI": (remi, 1)}, files)
     for how, took in (
-        ("one file at a time", ours),
+        ("one file at a time", times["ours"]),
         ("all in one list", seconds(lambda: embedder.encode(files))),
     ):
         what = f"song vectors from {SECOND_ENCODER}, {how}"
         yield row(what, 1000 * took / len(files), f"ms a file, {len(files)} files")
-        yield row(what, theirs / took, "times as fast as REMI")
+        yield row(what, times["REMI"] / took, "times as fast as REMI")
 
 
 def ranking(inputs: Sequence[Path], limit: int) -> Rows:

@@ -1,12 +1,13 @@
 """All benchmarks in one report."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pirhdy_eval.published import with_published
+from pirhdy_eval.published import COLUMN, with_published
 from pirhdy_eval.report import HOURS, Report
 from pirhdy_hf.data.labels.table import TableOptions
 from pirhdy_hf.hub.loading import checkpoint_path
@@ -16,6 +17,10 @@ from pirhdy_tokenization.errors import check_choice
 from .benchmarks import MEAN, NOTE_BENCHMARK, PIANO_BENCHMARKS, benchmark_folders, read_song_benchmark
 from .note_level import measure_notes
 from .song_level import Settings, measure_songs
+
+PUBLISHED_NOTE = (
+    "The published figures come from other folds and, for POP909, from notes rounded to the beat."
+)
 
 
 def evaluate(
@@ -39,17 +44,23 @@ def evaluate(
         notes.append("The test files were left out.")
     if settings.epochs:
         notes.append(f"Fine-tuning and training from scratch each got {settings.epochs} epochs.")
-    rows += _means(rows)
-    if len(settings.models) > 1:
-        hours = _hours_trained(settings.models)
-        rows = [row | {HOURS: hours[row["model"]]} if row["model"] in hours else row for row in rows]
-    return Report(with_published(rows, "transfer"), "score", notes)
+    compared = with_published(rows + _means(rows), "transfer")
+    if any(COLUMN in row for row in compared):
+        notes.append(PUBLISHED_NOTE)
+    return Report(compared, "score", notes)
 
 
-def _hours_trained(models: Sequence[str]) -> dict[str, float]:
-    """Of the checkpoints that lie in a folder, by name."""
+def by_training_time(report: Report, models: Sequence[str]) -> Report:
+    """The scores on the last benchmark, or their mean, with the hours that each checkpoint had trained."""
     folders = [Path(checkpoint_path(model)) for model in models]
-    return {folder.name: round(Record.read(folder).minutes / 60, 1) for folder in folders if folder.is_dir()}
+    hours = {folder.name: round(Record.read(folder).minutes / 60, 1) for folder in folders if folder.is_dir()}
+    last = report.rows[-1]["benchmark"]
+    rows = [
+        row | {HOURS: hours[row["model"]]} if row["model"] in hours else row
+        for row in report.rows
+        if row["benchmark"] == last and "score" in row and row["mode"]
+    ]
+    return replace(report, rows=rows, notes=[note for note in report.notes if note != PUBLISHED_NOTE])
 
 
 def _means(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
