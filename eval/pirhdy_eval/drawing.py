@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from pirhdy_eval.report import HOURS
+from pirhdy_eval.columns import HOURS, INTERVAL
 from pirhdy_hf.plots.colours import ACCOMPANIMENT_COLOUR, GROUP_COLOURS, MELODY_COLOUR
 from pirhdy_hf.plots.figures import figure
 
@@ -49,7 +49,7 @@ def _draw_bars(axes: Axes, bars: list[tuple[str, Row]], plotted: str) -> None:
     colours = [MELODY_COLOUR if name.lower().startswith("pirhdy") else ACCOMPANIMENT_COLOUR for name in names]
     axes.barh(range(len(bars)), values, color=colours)
     for place, (_, row) in enumerate(bars):
-        low, high = row.get(f"{plotted} 95%") or (row[plotted], row[plotted])
+        low, high = row.get(plotted + INTERVAL) or (row[plotted], row[plotted])
         axes.hlines(place, low, high, colors="0.2")
         axes.annotate(f"{row[plotted]:.3f}", (high, place), (3, 0), textcoords="offset points", va="center")
     axes.set(yticks=range(len(bars)), yticklabels=names, xlabel=plotted, xmargin=0.15)

@@ -11,7 +11,6 @@ from pirhdy_hf.cli.common import print_json, print_rows
 from pirhdy_hf.hub.files import write_json
 
 FORMAT_VERSION = 1
-INTERVAL, HOURS = " 95%", "hours trained"
 
 
 def _command() -> str:

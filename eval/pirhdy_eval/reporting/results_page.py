@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+from pirhdy_eval.columns import INTERVAL
 from pirhdy_eval.published import with_published
-from pirhdy_eval.report import INTERVAL
 from pirhdy_hf.hub.files import read_json, write_text
 
 DATA = "data"

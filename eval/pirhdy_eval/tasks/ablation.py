@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pirhdy_eval.report import INTERVAL, Report
+from pirhdy_eval.columns import INTERVAL
+from pirhdy_eval.report import Report
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.models.pirhdy.configuration_pirhdy import PAPER_FEATURES
 from pirhdy_hf.training.loop import mean_loss

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from pirhdy_eval.columns import HOURS
 from pirhdy_eval.published import COLUMN, with_published
-from pirhdy_eval.report import HOURS, Report
+from pirhdy_eval.report import Report
 from pirhdy_hf.data.labels.table import TableOptions
 from pirhdy_hf.hub.loading import checkpoint_path
 from pirhdy_hf.hub.record import Record

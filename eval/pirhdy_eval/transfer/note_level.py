@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from pirhdy_eval.columns import INTERVAL
 from pirhdy_eval.metrics import bootstrap
-from pirhdy_eval.report import INTERVAL
 from pirhdy_eval.training_songs import TRAINING_SPLITS
 from pirhdy_hf.data.naming import TEST
 from pirhdy_hf.inference.encoding.choice import is_second_encoder

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from pirhdy_eval.columns import INTERVAL
 from pirhdy_eval.metrics import bootstrap
-from pirhdy_eval.report import INTERVAL
 from pirhdy_eval.vector_files import VectorFile
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 from pirhdy_hf.inference.encoding.choice import is_second_encoder

@@ -10,7 +10,8 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from pirhdy_eval import metrics
-from pirhdy_eval.report import INTERVAL, Report
+from pirhdy_eval.columns import INTERVAL
+from pirhdy_eval.report import Report
 from pirhdy_hf.collection.derived import open_pool
 from pirhdy_hf.collection.passages.finding import best_songs, copied_passages
 from pirhdy_hf.collection.passages.query import read_query

@@ -10,7 +10,8 @@ import numpy as np
 
 from pirhdy_eval import metrics
 from pirhdy_eval.baselines.training import Budget, describe, train_baselines
-from pirhdy_eval.report import INTERVAL, Report
+from pirhdy_eval.columns import INTERVAL
+from pirhdy_eval.report import Report
 from pirhdy_hf import PiRhDyConfig, PiRhDyTokenizer
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.training.loop import TrainingLoop, new_accelerator
