@@ -23,7 +23,11 @@ def transfer(
         bool, typer.Option(help="Also random weights, from scratch, and pirhdy-song.")
     ] = True,
     curve: Annotated[
-        bool, typer.Option("--curve", help="Show the mean score against each checkpoint's training time.")
+        bool,
+        typer.Option(
+            "--curve",
+            help="Scores against training time: the three piano sets' mean, or else the last set's.",
+        ),
     ] = False,
     label_column: LabelColumns = None,
     group_column: GroupColumn = None,
