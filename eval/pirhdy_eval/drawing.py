@@ -76,5 +76,6 @@ def _draw_by_hours(rows: list[Row], plotted: str, path: Path) -> None:
         for row in rows:
             if HOURS not in row:
                 axes.axhline(row[plotted], color=next(colours), linestyle=":", label=row["model"])
-        axes.set(xlabel=HOURS, ylabel=plotted)
+        axes.set_title(rows[0]["benchmark"], loc="left", fontsize=10)
+        axes.set(xlabel=HOURS, ylabel=rows[0]["measure"])
         drawing.legend(loc="outside right upper", frameon=False)

@@ -42,7 +42,7 @@ def transfer(
 
     Example: pirhdy-eval transfer benchmarks.tar.xz -m pirhdy-v2 --epochs 0
     """
-    from pirhdy_eval.transfer.evaluate import by_training_time, evaluate
+    from pirhdy_eval.transfer.evaluate import beside_published, by_training_time, evaluate
     from pirhdy_eval.transfer.song_level import Settings
     from pirhdy_hf.data.labels.table import TableOptions
 
@@ -51,8 +51,7 @@ def transfer(
     )
     options = TableOptions(label_column or (), group_column)
     report = evaluate(inputs, only or [], options, split, settings)
-    if curve:
-        report = by_training_time(report, settings.models)
+    report = by_training_time(report, settings.models) if curve else beside_published(report)
     report.deliver(as_json, output, plot)
 
 

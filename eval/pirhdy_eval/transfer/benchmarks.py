@@ -19,6 +19,7 @@ from pirhdy_tokenization.arrays import Ints
 
 LABELS_FILE, FOLDS = "labels.csv", 5
 NOTE_BENCHMARK = "pop909"
+MAJORITY = "majority"  # the baseline that always gives the commonest label
 PIANO_BENCHMARKS, MEAN = ("asap", "emopia", "pianist8"), "mean of the three piano sets"
 MIN_PIECES = 4  # of a composer; with fewer, some fold could not learn or test that composer
 

@@ -15,13 +15,16 @@ from pirhdy_hf.hub.loading import checkpoint_path
 from pirhdy_hf.hub.record import Record
 from pirhdy_tokenization.errors import check_choice
 
-from .benchmarks import MEAN, NOTE_BENCHMARK, PIANO_BENCHMARKS, benchmark_folders, read_song_benchmark
+from .benchmarks import (
+    MAJORITY,
+    MEAN,
+    NOTE_BENCHMARK,
+    PIANO_BENCHMARKS,
+    benchmark_folders,
+    read_song_benchmark,
+)
 from .note_level import measure_notes
 from .song_level import Settings, measure_songs
-
-PUBLISHED_NOTE = (
-    "The published figures come from other folds and, for POP909, from notes rounded to the beat."
-)
 
 
 def evaluate(
@@ -45,10 +48,16 @@ def evaluate(
         notes.append("The test files were left out.")
     if settings.epochs:
         notes.append(f"Fine-tuning and training from scratch each got {settings.epochs} epochs.")
-    compared = with_published(rows + _means(rows), "transfer")
-    if any(COLUMN in row for row in compared):
-        notes.append(PUBLISHED_NOTE)
-    return Report(compared, "score", notes)
+    return Report(rows + _means(rows), "score", notes)
+
+
+def beside_published(report: Report) -> Report:
+    rows, notes = with_published(report.rows, "transfer"), list(report.notes)
+    if any(COLUMN in row for row in rows):
+        notes.append(
+            "The published figures come from other folds and, for POP909, from notes rounded to the beat."
+        )
+    return replace(report, rows=rows, notes=notes)
 
 
 def by_training_time(report: Report, models: Sequence[str]) -> Report:
@@ -59,9 +68,9 @@ def by_training_time(report: Report, models: Sequence[str]) -> Report:
     rows = [
         row | {HOURS: hours[row["model"]]} if row["model"] in hours else row
         for row in report.rows
-        if row["benchmark"] == last and "score" in row and row["mode"]
+        if row["benchmark"] == last and row["model"] != MAJORITY
     ]
-    return replace(report, rows=rows, notes=[note for note in report.notes if note != PUBLISHED_NOTE])
+    return replace(report, rows=rows)
 
 
 def _means(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:

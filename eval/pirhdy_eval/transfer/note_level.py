@@ -30,7 +30,7 @@ from pirhdy_tokenization.note_list import list_notes
 from pirhdy_tokenization.parser import read_all_notes
 from pirhdy_tokenization.readers import PreparedNotes
 
-from .benchmarks import LABELS_FILE
+from .benchmarks import LABELS_FILE, MAJORITY
 from .song_level import Settings
 
 PARTS = ("MELODY", "BRIDGE", "PIANO")
@@ -96,7 +96,7 @@ def _predictions(
     train: list[MergedSong], test: list[MergedSong], settings: Settings
 ) -> Iterator[tuple[str, str, Ints]]:
     commonest = np.bincount(np.concatenate([song.parts for song in train]).clip(0)).argmax()
-    yield "majority", "", np.full(sum(len(song.parts) for song in test), commonest)
+    yield MAJORITY, "", np.full(sum(len(song.parts) for song in test), commonest)
     for checkpoint in filter(is_second_encoder, settings.models):
         for random_weights in (False, True) if settings.controls else (False,):
             name, tokenizer = (

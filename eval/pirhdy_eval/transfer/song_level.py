@@ -21,7 +21,7 @@ from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Floats, Ints
 from pirhdy_tokenization.features.notes.statistics import BASIC_STATISTICS, STATISTICS
 
-from .benchmarks import SongBenchmark
+from .benchmarks import MAJORITY, SongBenchmark
 from .paper_model import PaperModel
 
 SCRATCH_LEARNING_RATE = 1e-3  # new weights need larger steps than pretrained ones
@@ -66,7 +66,7 @@ def _methods(benchmark: SongBenchmark, folder: Path, settings: Settings) -> Iter
         )
 
     statistics = np.stack([song.statistics for song in labelled.songs])
-    yield "majority", "", labelled.problem.prior
+    yield MAJORITY, "", labelled.problem.prior
     yield "note statistics", "frozen", probe(statistics[:, :BASIC_STATISTICS])
     yield "extended note statistics", "frozen", probe(statistics)
     for path in settings.vector_files:
