@@ -8,11 +8,13 @@ import symusic
 import midi
 import tiny
 from pirhdy_eval.training_songs import with_true_bars
+from pirhdy_eval.transfer import note_level
 from pirhdy_eval.transfer.benchmarks import read_song_benchmark
 from pirhdy_eval.transfer.note_level import read_merged
-from pirhdy_hf import PiRhDyV2Tokenizer
+from pirhdy_hf import PiRhDyError, PiRhDyV2Tokenizer
 from pirhdy_hf.data.labels.table import TableOptions
 from pirhdy_hf.hub.record import Record
+from pirhdy_hf.training.finetuning.trainer import ClassifierTrainer
 
 NAMES = [b"MELODY", b"BRIDGE", b"PIANO"]
 
@@ -74,6 +76,31 @@ def test_the_paper_s_model_and_anybody_s_vectors(pirhdy_eval, benchmarks, datase
     assert found["emopia", "constant", "frozen"] < 0.4
     assert ("emopia", "small", "tuned") in found
     assert "has no vector for 1 files" in pirhdy_eval(*command, "--vectors", tmp_path / "part.npz").err
+
+
+def test_kept_predictions_are_used_again_only_with_the_same_settings(
+    pirhdy_eval, benchmarks, checkpoint_v2, tmp_path, monkeypatch
+):
+    command = (
+        "transfer",
+        benchmarks,
+        "-m",
+        checkpoint_v2,
+        "--no-controls",
+        "--json",
+        "--keep",
+        tmp_path / "k",
+    )
+    first = scores(pirhdy_eval(*command, "--epochs", 1))
+
+    def refuse(*arguments, **options):
+        raise PiRhDyError("it was fine-tuned anew")
+
+    monkeypatch.setattr(ClassifierTrainer, "tuned", refuse)
+    monkeypatch.setattr(note_level, "tune", refuse)
+    assert scores(pirhdy_eval(*command, "--epochs", 1)) == first
+    for name in ("emopia", "pop909"):
+        assert "fine-tuned anew" in pirhdy_eval(*command, "--only", name, "--epochs", 1, "--seed", 1).err
 
 
 def test_a_curve_sets_checkpoints_against_their_training_time(

@@ -29,6 +29,10 @@ def transfer(
             help="Scores against training time: the three piano sets' mean, or else the last set's.",
         ),
     ] = False,
+    keep: Annotated[
+        Path | None,
+        typer.Option(help="Keep fine-tuning's predictions here, so that a stopped run can go on."),
+    ] = None,
     label_column: LabelColumns = None,
     group_column: GroupColumn = None,
     split: Annotated[Literal["validation", "test"], typer.Option(help="Choose on validation.")] = "test",
@@ -47,7 +51,7 @@ def transfer(
     from pirhdy_hf.data.labels.table import TableOptions
 
     settings = Settings(
-        models or ([] if vectors else [SECOND_ENCODER]), vectors or [], controls, epochs, seed, device
+        models or ([] if vectors else [SECOND_ENCODER]), vectors or [], controls, epochs, seed, device, keep
     )
     options = TableOptions(label_column or (), group_column)
     report = evaluate(inputs, only or [], options, split, settings)

@@ -31,6 +31,7 @@ from pirhdy_tokenization.parser import read_all_notes
 from pirhdy_tokenization.readers import PreparedNotes
 
 from .benchmarks import LABELS_FILE, MAJORITY
+from .kept import kept_predictions
 from .song_level import Settings
 
 PARTS = ("MELODY", "BRIDGE", "PIANO")
@@ -99,20 +100,16 @@ def _predictions(
     yield MAJORITY, "", np.full(sum(len(song.parts) for song in test), commonest)
     for checkpoint in filter(is_second_encoder, settings.models):
         for random_weights in (False, True) if settings.controls else (False,):
-            name, tokenizer = (
-                Path(checkpoint).name + ", random weights" * random_weights,
-                PiRhDyV2Tokenizer.from_pretrained(checkpoint),
-            )
+            name = Path(checkpoint).name + ", random weights" * random_weights
+            tokenizer = PiRhDyV2Tokenizer.from_pretrained(checkpoint)
             encoder = NoteEncoder(load_second_encoder(checkpoint, settings.device, random_weights), tokenizer)
             yield name, "frozen", _probed(encoder, train[:PROBE_SONGS], test)
             if settings.epochs:
-                mode, notes = (
-                    "from scratch" if random_weights else "tuned",
-                    sum(len(song.parts) for song in train),
-                )
+                mode = "from scratch" if random_weights else "tuned"
+                notes = sum(len(song.parts) for song in train)
                 steps = -(-settings.epochs * notes // (BATCH_WINDOWS * tokenizer.model_max_length))
-                yield name, mode, _tuned(encoder, train, test, steps, settings.seed)
-                few = _tuned(encoder, train[:FEW_SONGS], test, min(steps, FEW_SONGS_STEPS), settings.seed)
+                yield name, mode, _tuned(encoder, train, test, steps, settings)
+                few = _tuned(encoder, train[:FEW_SONGS], test, min(steps, FEW_SONGS_STEPS), settings)
                 yield name, f"{mode}, {FEW_SONGS} songs", few
 
 
@@ -130,6 +127,16 @@ def _probed(encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong
 
 
 def _tuned(
+    encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong], steps: int, settings: Settings
+) -> Ints:
+    songs = [song.parts for song in (*train, *test)]
+    deciding = [encoder.fingerprint(), *songs, len(train), steps, settings.seed]
+    return kept_predictions(
+        settings.keep, deciding, lambda: _tune_and_predict(encoder, train, test, steps, settings.seed)
+    )
+
+
+def _tune_and_predict(
     encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong], steps: int, seed: int
 ) -> Ints:
     """On random windows in random keys."""

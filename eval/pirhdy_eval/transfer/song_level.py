@@ -13,6 +13,7 @@ from pirhdy_eval.metrics import bootstrap
 from pirhdy_eval.vector_files import VectorFile
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
 from pirhdy_hf.inference.encoding.choice import is_second_encoder
+from pirhdy_hf.inference.encoding.notes import NoteEncoder
 from pirhdy_hf.models.modeling import SINGLE_LABEL
 from pirhdy_hf.training.finetuning.probe import fit_probe
 from pirhdy_hf.training.finetuning.trainer import ClassifierTrainer
@@ -22,6 +23,7 @@ from pirhdy_tokenization.arrays import Floats, Ints
 from pirhdy_tokenization.features.notes.statistics import BASIC_STATISTICS, STATISTICS
 
 from .benchmarks import MAJORITY, SongBenchmark
+from .kept import kept_predictions
 from .paper_model import PaperModel
 
 SCRATCH_LEARNING_RATE = 1e-3  # new weights need larger steps than pretrained ones
@@ -31,7 +33,7 @@ Method = Callable[[Ints, Ints], Floats]
 
 @dataclass(frozen=True)
 class Settings:
-    """`epochs` is 0 for no fine-tuning."""
+    """`epochs` is 0 for no fine-tuning. Its predictions are kept in the folder `keep`, if any."""
 
     models: Sequence[str]
     vector_files: Sequence[Path]
@@ -39,6 +41,7 @@ class Settings:
     epochs: int
     seed: int
     device: str | None
+    keep: Path | None = None
 
 
 def measure_songs(benchmark: SongBenchmark, folder: Path, settings: Settings) -> Iterator[dict[str, Any]]:
@@ -98,9 +101,21 @@ def _methods(benchmark: SongBenchmark, folder: Path, settings: Settings) -> Iter
 
 
 def _tuned(
-    trainer: "ClassifierTrainer | PaperModel", settings: Settings, rate: float, train: Ints, test: Ints
+    trainer: ClassifierTrainer | PaperModel, settings: Settings, rate: float, train: Ints, test: Ints
 ) -> Floats:
-    if isinstance(trainer, PaperModel):
-        return trainer.tuned_predictions(train, test, settings.epochs, settings.seed, rate)
-    model, _ = trainer.tuned(trainer.probe(train, settings.seed), train, settings.epochs, settings.seed, rate)
-    return trainer.predict(model, test)
+    epochs, seed, labelled = settings.epochs, settings.seed, trainer.labelled
+
+    def predict() -> Floats:
+        if isinstance(trainer, PaperModel):
+            return trainer.tuned_predictions(train, test, epochs, seed, rate)
+        model, _ = trainer.tuned(trainer.probe(train, seed), train, epochs, seed, rate)
+        return trainer.predict(model, test)
+
+    encoder = (
+        trainer.encoder
+        if isinstance(trainer, PaperModel)
+        else NoteEncoder(trainer.encoder, trainer.tokenizer)
+    )
+    songs = np.stack([song.statistics for song in labelled.songs])
+    deciding = [encoder.fingerprint(), songs, labelled.problem.values, train, test, epochs, seed, rate]
+    return kept_predictions(settings.keep, deciding, predict)
