@@ -4,7 +4,7 @@ import pytest
 
 from pirhdy_hf import PiRhDyError
 from pirhdy_hf.cli.recipe_flags import parse_flags
-from pirhdy_hf.hub.loading import SECOND_ENCODER, shipped_names
+from pirhdy_hf.hub.loading import shipped_names
 from pirhdy_hf.hub.record import Record
 from pirhdy_hf.training.recipe_files import read_recipe
 from pirhdy_hf.training.setups.choice import setup_class
@@ -62,8 +62,6 @@ def test_the_recipes_are_valid_and_made_the_shipped_checkpoints(path):
     assert kind(**recipe.model).to_dict().items() >= recipe.model.items()
     if path.stem in shipped_names():
         ignored = {"dataset": "", "init_from": ""}
-        if path.stem == SECOND_ENCODER:  # its weights are from an unfinished run
-            ignored["max_steps"] = 0
         wanted = recipe.essence()
         for part in wanted.get("mix", []):
             part["dataset"] = Path(part["dataset"]).name

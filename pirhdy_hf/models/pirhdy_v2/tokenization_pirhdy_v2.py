@@ -54,7 +54,7 @@ class PiRhDyV2Tokenizer(BaseTokenizer, SequenceFeatureExtractor):
     _remote_classes = REMOTE_CLASSES
     _public_name = "PiRhDyV2Tokenizer"
 
-    def __init__(self, model_max_length: int = 256, max_windows: int = 5, transpose: bool = False) -> None:
+    def __init__(self, model_max_length: int = 256, max_windows: int = 4, transpose: bool = False) -> None:
         super().__init__(feature_size=1, sampling_rate=0, padding_value=0.0)
         if min(model_max_length, max_windows) < 1:
             raise PiRhDyError("model_max_length and max_windows must be at least 1")
