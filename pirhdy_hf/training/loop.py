@@ -41,14 +41,12 @@ def learning_rate_factor(done: float, warmup: float, decay: float = 1) -> float:
     return min((1 - done) / max(min(decay, 1 - warmup), 1e-9), 1)
 
 
-def has_fast_bfloat16() -> bool:
+def has_fast_bfloat16(device: torch.device) -> bool:
     """Elsewhere bfloat16 is emulated, and several times slower than float32."""
-    if PartialState().device.type == "cuda":
+    if device.type == "cuda":
         return bool(torch.cuda.is_bf16_supported(including_emulation=False))
     capabilities = torch.cpu.get_capabilities()
-    return PartialState().device.type == "cpu" and any(
-        capabilities.get(name) for name in ("avx512_bf16", "amx_bf16")
-    )
+    return device.type == "cpu" and any(capabilities.get(name) for name in ("avx512_bf16", "amx_bf16"))
 
 
 @torch.no_grad()
@@ -66,7 +64,7 @@ def new_accelerator(recipe: Recipe) -> Accelerator:
         PartialState(cpu=True)
     precision: str | None = recipe.mixed_precision
     if precision == "auto":
-        precision = "bf16" if has_fast_bfloat16() else "no"
+        precision = "bf16" if has_fast_bfloat16(PartialState().device) else "no"
     try:
         accelerator = Accelerator(
             cpu=on_cpu,

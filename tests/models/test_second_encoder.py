@@ -26,6 +26,7 @@ from pirhdy_hf import (
     PiRhDyV2Model,
     PiRhDyV2Tokenizer,
 )
+from pirhdy_hf.models.pirhdy_v2.layers import attend, attention_pattern
 
 SONGS = [midi.song(1), midi.drum_loop(), midi.song(2, 4)]
 HEADS = [PiRhDyV2ForPreTraining, PiRhDyV2ForSequenceClassification, PiRhDyV2ForTokenClassification]
@@ -45,6 +46,14 @@ def test_a_song_s_vectors_depend_on_neither_padding_nor_batch():
             together.last_hidden_state[row, :count], alone.last_hidden_state[0], atol=1e-4, rtol=0
         )
         torch.testing.assert_close(together.pooler_output[row], alone.pooler_output[0], atol=1e-4, rtol=0)
+
+
+def test_bfloat16_attends_to_the_same_notes_as_float32():
+    present = torch.arange(40) < torch.tensor([[40], [25]])
+    queries, keys, values = torch.randn(3, 2, 4, 40, 16, generator=torch.Generator().manual_seed(0))
+    pattern = attention_pattern(present, span=6)
+    rough = attend(queries.bfloat16(), keys.bfloat16(), values.bfloat16(), pattern)
+    torch.testing.assert_close(rough.float(), attend(queries, keys, values, pattern), atol=0.05, rtol=0)
 
 
 def test_only_differences_of_time_count():

@@ -117,7 +117,7 @@ def test_it_runs_in_bfloat16_and_chooses_that_only_where_it_is_fast(dataset, mon
     torch.testing.assert_close(loss, setup.model(**batch).loss, atol=0.05, rtol=0)
     for fast in (False, True):
         monkeypatch.setattr(torch.cpu, "get_capabilities", lambda fast=fast: {"avx512_bf16": fast})
-        assert loop.has_fast_bfloat16() == fast
+        assert loop.has_fast_bfloat16(torch.device("cpu")) == fast
 
 
 def test_the_schedule_can_stay_level_before_it_decays():

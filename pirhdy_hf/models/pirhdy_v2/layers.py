@@ -109,6 +109,14 @@ def attention_pattern(present: Tensor, span: int) -> Tensor:
     return (present[:, None, None] & (distances <= span)) | (distances == 0)
 
 
+def attend(queries: Tensor, keys: Tensor, values: Tensor, pattern: Tensor) -> Tensor:
+    """On [rows, heads, notes, head size]. For bfloat16 on a CPU, the fused kernel is the slower way."""
+    if queries.device.type != "cpu" or queries.dtype != torch.bfloat16:
+        return scaled_dot_product_attention(queries, keys, values, attn_mask=pattern)
+    scores = (queries * queries.shape[-1] ** -0.5) @ keys.transpose(2, 3)
+    return (scores + torch.where(pattern, 0, -math.inf).to(scores.dtype)).softmax(-1) @ values
+
+
 class TransformerLayer(nn.Module):
     """Attention and a feed-forward network with squared ReLUs, each after a layer norm."""
 
@@ -126,7 +134,7 @@ class TransformerLayer(nn.Module):
         projected = self.attention_input(self.attention_norm(states)).unflatten(-1, (3, self.heads, -1))
         queries, keys, values = projected.unbind(2)
         by_head = [part.transpose(1, 2) for part in (rotation.turn(queries), rotation.turn(keys), values)]
-        attended = scaled_dot_product_attention(by_head[0], by_head[1], by_head[2], attn_mask=pattern)
+        attended = attend(by_head[0], by_head[1], by_head[2], pattern)
         states = states + self.dropout(self.attention_output(attended.transpose(1, 2).flatten(2)))
         return states + self.dropout(self.narrow(relu(self.widen(self.feed_forward_norm(states))).square()))
 

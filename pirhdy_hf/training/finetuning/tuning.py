@@ -1,6 +1,7 @@
 """Fine-tuning a whole model for a few epochs, in one process."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from itertools import islice
 
 import numpy as np
@@ -14,7 +15,7 @@ from pirhdy_hf.inference.encoding.notes import song_windows
 from pirhdy_hf.models.modeling import REGRESSION, as_tensors
 from pirhdy_hf.models.pirhdy_v2.modeling_classification import PiRhDyV2ForSequenceClassification
 from pirhdy_hf.models.pirhdy_v2.tokenization_pirhdy_v2 import PiRhDyV2Tokenizer
-from pirhdy_hf.training.loop import learning_rate_factor
+from pirhdy_hf.training.loop import has_fast_bfloat16, learning_rate_factor
 from pirhdy_hf.training.optimizer import MuonAdamW, set_learning_rate
 from pirhdy_hf.training.tasks.base import Batch
 from pirhdy_tokenization.arrays import Ints
@@ -30,14 +31,17 @@ BATCH_SONGS, WINDOWS_OF_A_SONG = 8, 2
 def tune(
     model: nn.Module, batches: Iterable[Batch], steps: int, learning_rate: float, muon: bool = False
 ) -> None:
-    """Takes `steps` batches, with a linear warm-up and decay."""
+    """Takes `steps` batches, with a linear warm-up and decay, in bfloat16 where that is faster."""
     keep_freed_memory()
     optimizer, device = MuonAdamW(model.train(), WEIGHT_DECAY, muon), next(model.parameters()).device
+    precision = torch.autocast(device.type, torch.bfloat16) if has_fast_bfloat16(device) else nullcontext()
     for step, batch in enumerate(
         tqdm(islice(batches, steps), "Fine-tuning", steps, leave=False, disable=None)
     ):
         set_learning_rate(optimizer, learning_rate * learning_rate_factor((step + 0.5) / steps, WARMUP))
-        model(**send_to_device(batch, device)).loss.backward()
+        with precision:
+            loss = model(**send_to_device(batch, device)).loss
+        loss.backward()
         nn.utils.clip_grad_norm_(model.parameters(), 1)
         optimizer.step()
         optimizer.zero_grad()
