@@ -12,6 +12,7 @@ DATA = "data"
 # Their rows have different units, or too few to be worth a picture.
 UNPLOTTED = (
     "speed",
+    "speed-v2",
     "speed-find",
     "speed-release",
     "find",
