@@ -36,7 +36,8 @@ from .song_level import Settings
 
 PARTS = ("MELODY", "BRIDGE", "PIANO")
 PROBE_SONGS, PROBE_PENALTY = 120, 1.0
-FEW_SONGS, FEW_SONGS_STEPS = 10, 150
+# On validation songs, this lower rate suited pretrained weights better, and new ones did alike at any rate.
+FEW_SONGS, FEW_SONGS_STEPS, FEW_SONGS_RATE = 10, 150, 3e-4
 BATCH_WINDOWS, LEARNING_RATE = 12, 1.5e-3
 
 
@@ -108,8 +109,9 @@ def _predictions(
                 mode = "from scratch" if random_weights else "tuned"
                 notes = sum(len(song.parts) for song in train)
                 steps = -(-settings.epochs * notes // (BATCH_WINDOWS * tokenizer.model_max_length))
-                yield name, mode, _tuned(encoder, train, test, steps, settings)
-                few = _tuned(encoder, train[:FEW_SONGS], test, min(steps, FEW_SONGS_STEPS), settings)
+                yield name, mode, _tuned(encoder, train, test, steps, LEARNING_RATE, settings)
+                few_steps = min(steps, FEW_SONGS_STEPS)
+                few = _tuned(encoder, train[:FEW_SONGS], test, few_steps, FEW_SONGS_RATE, settings)
                 yield name, f"{mode}, {FEW_SONGS} songs", few
 
 
@@ -127,17 +129,22 @@ def _probed(encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong
 
 
 def _tuned(
-    encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong], steps: int, settings: Settings
+    encoder: NoteEncoder,
+    train: list[MergedSong],
+    test: list[MergedSong],
+    steps: int,
+    rate: float,
+    settings: Settings,
 ) -> Ints:
     songs = [song.parts for song in (*train, *test)]
-    deciding = [encoder.fingerprint(), *songs, len(train), steps, settings.seed]
+    deciding = [encoder.fingerprint(), *songs, len(train), steps, rate, settings.seed]
     return kept_predictions(
-        settings.keep, deciding, lambda: _tune_and_predict(encoder, train, test, steps, settings.seed)
+        settings.keep, deciding, lambda: _tune_and_predict(encoder, train, test, steps, rate, settings.seed)
     )
 
 
 def _tune_and_predict(
-    encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong], steps: int, seed: int
+    encoder: NoteEncoder, train: list[MergedSong], test: list[MergedSong], steps: int, rate: float, seed: int
 ) -> Ints:
     """On random windows in random keys."""
     torch.manual_seed(seed)
@@ -158,6 +165,6 @@ def _tune_and_predict(
             stack_windows(windows) | {"labels": pad_rows(labels, max(map(len, labels)), IGNORED_LABEL)}
         )
 
-    tune(model, (batch() for _ in range(steps)), steps, LEARNING_RATE, muon=True)
+    tune(model, (batch() for _ in range(steps)), steps, rate, muon=True)
     logits = [encoder.by_token(song.prepared, lambda **inputs: model(**inputs).logits) for song in test]
     return np.concatenate(logits).argmax(axis=1)
