@@ -54,6 +54,7 @@ nav:
       - reference/glossary.md
   - Results:
       - results/index.md
+      - results/transfer.md
       - results/ranking.md
       - results/search.md
       - results/genre.md
