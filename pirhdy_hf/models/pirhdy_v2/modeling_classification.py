@@ -1,5 +1,8 @@
 """Heads for users' own tasks: a label or a number for each song, or a label for each note."""
 
+from contextlib import AbstractContextManager, nullcontext
+
+import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, mse_loss
 from transformers.modeling_outputs import SequenceClassifierOutput, TokenClassifierOutput
@@ -88,10 +91,17 @@ class PiRhDyV2ForSequenceClassification(PiRhDyV2PreTrainedModel):
             output_hidden_states,
             return_dict=True,
         )
-        logits = self.sequence_head(self.dropout(encoded.pooler_output))
+        with self._head_precision():
+            logits = self.sequence_head(self.dropout(encoded.pooler_output))
         loss = None if labels is None else self._loss(logits.float(), labels)
         output = SequenceClassifierOutput(loss=loss, logits=logits, hidden_states=encoded.hidden_states)
         return self._returned(output, return_dict)
+
+    def _head_precision(self) -> AbstractContextManager[object]:
+        """Half precision has too few digits for a number such as a year."""
+        if self.config.problem_type == REGRESSION:
+            return torch.autocast(self.device.type, enabled=False)
+        return nullcontext()
 
     def _loss(self, logits: Tensor, labels: Tensor) -> Tensor:
         config = self.config
