@@ -29,7 +29,7 @@ from pirhdy_tokenization.arrays import Floats, unit
 from .timing import Rows, row, seconds
 
 PIRHDY = [sys.executable, "-m", "pirhdy_hf"]
-FACTORS, QUERIES, TOP, PART_ROWS = (1, 3, 10), 200, 10, 2**16
+FACTORS, QUERIES, TOP, PART_ROWS = (1, 10), 200, 10, 2**16
 FINDS = 7
 NOISE = 0.5  # of a synthetic vector, against the real one that it is made from
 
