@@ -96,6 +96,15 @@ def test_the_benchmarks_of_indexes_run(pirhdy_eval, folder, monkeypatch):
     assert min(row["value"] for row in rows) > 0
 
 
+def test_the_benchmark_of_finetune_runs(pirhdy_eval, tmp_path, monkeypatch):
+    monkeypatch.setattr("pirhdy_eval.speed.finetuning.METHODS", ("probe",))
+    for number in range(20):
+        (tmp_path / f"{number}.mid").write_bytes(midi.song(number, bars=4))
+    (row,) = rows_of(pirhdy_eval("speed", tmp_path, "--only", "finetune", "--files", 18, "--json"))
+    assert row["what"] == "pirhdy finetune --method probe, 18 files"
+    assert row["value"] > 0
+
+
 OTHER_VERSION = """
 import numpy, time
 

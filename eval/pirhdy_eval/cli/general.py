@@ -86,7 +86,7 @@ def melody(
 def speed(
     inputs: Inputs,
     only: Annotated[
-        str, typer.Option(help="Some of these, or remi, build, indexing, find and approximate.")
+        str, typer.Option(help="Some of these, or remi, finetune, build, indexing, find and approximate.")
     ] = "tokenizer,growth,training,embedding,ranking,search",
     files: Annotated[int, typer.Option(min=1, help="How many files to tokenize and embed.")] = 300,
     index_songs: Annotated[int, typer.Option(min=1, help="The size of the index to search.")] = 200_000,
@@ -107,7 +107,7 @@ def speed(
     from pirhdy_eval.report import Report
     from pirhdy_eval.speed import benchmarks as speed
     from pirhdy_eval.speed import build as speed_build
-    from pirhdy_eval.speed import collections, releases
+    from pirhdy_eval.speed import collections, finetuning, releases
 
     benchmarks = {
         "tokenizer": lambda: speed.tokenizers(inputs, files),
@@ -118,6 +118,7 @@ def speed(
             else speed.embedding(inputs, model, files)
         ),
         "remi": lambda: speed.embedding_against_remi(inputs, files),
+        "finetune": lambda: finetuning.finetuning(inputs, files),
         "ranking": lambda: speed.ranking(inputs, files),
         "search": lambda: speed.search(model, index_songs, seed),
         "training": lambda: speed.training(inputs, seed),

@@ -1,10 +1,6 @@
 """Benchmarks of indexes: how building grows, a `find` from the shell, and the approximate search."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -26,9 +22,8 @@ from pirhdy_hf.inference.encoding.choice import load_encoder
 from pirhdy_tokenization import MidiError, PiRhDyError
 from pirhdy_tokenization.arrays import Floats, unit
 
-from .timing import Rows, row, seconds
+from .timing import Rows, row, run_pirhdy, seconds
 
-PIRHDY = [sys.executable, "-m", "pirhdy_hf"]
 FACTORS, QUERIES, TOP, PART_ROWS = (1, 10), 200, 10, 2**16
 FINDS = 7
 NOISE = 0.5  # of a synthetic vector, against the real one that it is made from
@@ -44,9 +39,7 @@ def indexing(inputs: Sequence[Path], limit: int, seed: int) -> Rows:
                 (_varied(score, rng) if copy else score).dump_midi(songs / f"{number}.mid")
         for factor in FACTORS:
             index, count = Path(folder, f"{factor}.index"), factor * len(scores)
-            took, peak = _run(
-                [*PIRHDY, "index", *(f"{folder}/{copy}" for copy in range(factor)), "-o", str(index)]
-            )
+            took, peak = run_pirhdy("index", *(f"{folder}/{copy}" for copy in range(factor)), "-o", index)
             size = sum(file.stat().st_size for file in index.rglob("*") if file.is_file())
             yield row(f"pirhdy index, {count:,} songs", took, "seconds, with the start")
             yield row(f"pirhdy index, {count:,} songs", peak / 2**20, "MiB of peak memory in one process")
@@ -70,16 +63,6 @@ def _varied(score: symusic.Score, rng: np.random.Generator) -> symusic.Score:
     return varied
 
 
-def _run(command: list[str]) -> tuple[float, int]:
-    """The seconds and the peak memory in bytes, on Linux."""
-    began = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in (0, 3):
-        raise PiRhDyError(f"{' '.join(command)}: failed")
-    return time.perf_counter() - began, usage.ru_maxrss * 1024
-
-
 def finding(inputs: Sequence[Path]) -> Rows:
     """From the shell, with 30 notes of the first song of each index among the inputs."""
     indexes = [IndexStorage.open(folder) for folder in inputs if IndexStorage.is_at(folder)]
@@ -91,8 +74,7 @@ def finding(inputs: Sequence[Path]) -> Rows:
             (query := Path(folder, "tune.mid")).write_bytes(
                 Tune(notes.wait.cumsum() / 8, notes.pitch).as_midi()
             )
-            command = [*PIRHDY, "find", str(query), "--index", str(index.folder)]
-            took = np.median([_run(command)[0] for _ in range(FINDS)])
+            took = np.median([run_pirhdy("find", query, "--index", index.folder)[0] for _ in range(FINDS)])
         yield row(f"pirhdy find among {sum(index.sizes(SONG)):,} songs", took, "seconds, with the start")
 
 
