@@ -98,8 +98,8 @@ class PiRhDyV2ForSequenceClassification(PiRhDyV2PreTrainedModel):
         return self._returned(output, return_dict)
 
     def _head_precision(self) -> AbstractContextManager[object]:
-        """Half precision has too few digits for a number such as a year."""
-        if self.config.problem_type == REGRESSION:
+        """Half precision has too few digits for a number such as a year, which an unknown task may want too."""
+        if self.config.problem_type in (REGRESSION, None):
             return torch.autocast(self.device.type, enabled=False)
         return nullcontext()
 
