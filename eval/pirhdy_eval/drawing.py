@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from pirhdy_eval.columns import HOURS, INTERVAL
+from pirhdy_eval.columns import HOURS, INTERVAL, is_baseline
 from pirhdy_hf.plots.colours import ACCOMPANIMENT_COLOUR, GROUP_COLOURS, MELODY_COLOUR
 from pirhdy_hf.plots.figures import figure
 
@@ -40,13 +40,13 @@ def _draw_panels(rows: list[Row], plotted: str, path: Path) -> None:
     with figure(path, (11, lines * (0.9 + 0.24 * longest))) as drawing:
         for number, (setting, bars) in enumerate(panels.items(), start=1):
             axes = drawing.add_subplot(lines, columns, number)
-            axes.set_title(setting, loc="left", fontsize=10)
+            axes.set_title(setting, loc="right", fontsize=10)
             _draw_bars(axes, bars, plotted)
 
 
 def _draw_bars(axes: Axes, bars: list[tuple[str, Row]], plotted: str) -> None:
     names, values = [name for name, _ in bars], [row[plotted] for _, row in bars]
-    colours = [MELODY_COLOUR if name.lower().startswith("pirhdy") else ACCOMPANIMENT_COLOUR for name in names]
+    colours = [ACCOMPANIMENT_COLOUR if is_baseline(name) else MELODY_COLOUR for name in names]
     axes.barh(range(len(bars)), values, color=colours)
     for place, (_, row) in enumerate(bars):
         low, high = row.get(plotted + INTERVAL) or (row[plotted], row[plotted])

@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pirhdy_eval.columns import is_baseline
 from pirhdy_eval.published import first_figure
 from pirhdy_eval.tasks.collection.search import queries_of
 from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED
+from pirhdy_eval.transfer.benchmarks import MEAN
 from pirhdy_hf.data.naming import TEST
 from pirhdy_hf.hub.files import read_json
 
@@ -20,8 +22,8 @@ _BLOCK = re.compile(r"(<!-- headlines -->\n).*?(<!-- end -->)", re.DOTALL)
 class Headline:
     """Of the rows of the `report` that match `setting`, the one whose column `rival` says `ours`.
 
-    Every other row that does not name a model of this project is a baseline. `published` names the best
-    published system.
+    Every other row that does not name a trained model of this project is a baseline. `published` names the
+    best published system.
     """
 
     title: str
@@ -39,9 +41,7 @@ class Headline:
             if self.setting.items() <= row.items() and self.measure in row
         ]
         (own,) = (row for row in rows if row[self.rival] == self.ours)
-        baselines = [
-            row for row in rows if not row[self.rival].lower().startswith(("pirhdy", "paper", self.ours))
-        ]
+        baselines = [row for row in rows if is_baseline(row[self.rival])]
         best = max(baselines, key=lambda row: row[self.measure])
         figures = f"**{own[self.measure]:.3f}** | {best[self.measure]:.3f}, {best[self.rival]}"
         published = self.published and f"{first_figure(self.report, self.published)}, {self.published}"
@@ -49,6 +49,21 @@ class Headline:
 
 
 HEADLINES = (
+    Headline(
+        "emotion, pianist and composer from frozen vectors, mean accuracy",
+        "transfer",
+        "score",
+        "pirhdy-v2",
+        {"benchmark": MEAN, "mode": "frozen"},
+    ),
+    Headline(
+        "the pianist alone",
+        "transfer",
+        "score",
+        "pirhdy-v2",
+        {"benchmark": "pianist8", "mode": "frozen"},
+        "MAJEPPA",
+    ),
     Headline(
         "find other versions of a song, nDCG",
         "search",

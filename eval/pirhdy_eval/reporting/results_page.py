@@ -13,7 +13,9 @@ DATA = "data"
 UNPLOTTED = (
     "speed",
     "speed-v2",
+    "speed-finetune",
     "speed-find",
+    "speed-indexing",
     "speed-release",
     "find",
     "build",

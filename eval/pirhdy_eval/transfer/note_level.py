@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from pirhdy_eval.columns import INTERVAL
+from pirhdy_eval.columns import INTERVAL, RANDOM_WEIGHTS
 from pirhdy_eval.metrics import bootstrap
 from pirhdy_eval.training_songs import TRAINING_SPLITS
 from pirhdy_hf.data.naming import TEST
@@ -101,7 +101,7 @@ def _predictions(
     yield MAJORITY, "", np.full(sum(len(song.parts) for song in test), commonest)
     for checkpoint in filter(is_second_encoder, settings.models):
         for random_weights in (False, True) if settings.controls else (False,):
-            name = Path(checkpoint).name + ", random weights" * random_weights
+            name = Path(checkpoint).name + RANDOM_WEIGHTS * random_weights
             tokenizer = PiRhDyV2Tokenizer.from_pretrained(checkpoint)
             encoder = NoteEncoder(load_second_encoder(checkpoint, settings.device, random_weights), tokenizer)
             yield name, "frozen", _probed(encoder, train[:PROBE_SONGS], test)

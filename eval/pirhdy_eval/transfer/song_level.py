@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pirhdy_eval.columns import INTERVAL
+from pirhdy_eval.columns import INTERVAL, RANDOM_WEIGHTS
 from pirhdy_eval.metrics import bootstrap
 from pirhdy_eval.vector_files import VectorFile
 from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
@@ -90,7 +90,7 @@ def _methods(benchmark: SongBenchmark, folder: Path, settings: Settings) -> Iter
         kind = ClassifierTrainer if is_second_encoder(checkpoint) else PaperModel
         for random_weights in (False, True) if settings.controls else (False,):
             trainer = kind(checkpoint, labelled, settings.device, random_weights)
-            name = Path(checkpoint).name + ", random weights" * random_weights
+            name = Path(checkpoint).name + RANDOM_WEIGHTS * random_weights
             yield name, "frozen", probe(trainer.vectors)
             if isinstance(trainer, ClassifierTrainer) and trainer.encoder.config.use_statistics:
                 yield name, "frozen, states alone", probe(trainer.vectors[:, :-STATISTICS])
