@@ -98,7 +98,7 @@ class PiRhDyV2ForSequenceClassification(PiRhDyV2PreTrainedModel):
         return self._returned(output, return_dict)
 
     def _head_precision(self) -> AbstractContextManager[object]:
-        """Half precision has too few digits for a number such as a year, which an unknown task may want too."""
+        """Half precision has too few digits for a number such as a year. An unknown task may want one."""
         if self.config.problem_type in (REGRESSION, None):
             return torch.autocast(self.device.type, enabled=False)
         return nullcontext()
