@@ -31,14 +31,16 @@ NOISE = 0.5  # of a synthetic vector, against the real one that it is made from
 
 def indexing(inputs: Sequence[Path], limit: int, seed: int) -> Rows:
     """`pirhdy index` in a new process, on the files and then with transposed and shuffled copies too."""
-    scores, rng = list(islice(_scores(inputs), limit)), np.random.default_rng(seed)
+    rng, songs = np.random.default_rng(seed), 0
     with tempfile.TemporaryDirectory() as folder:
         for copy in range(max(FACTORS)):
-            (songs := Path(folder, str(copy))).mkdir()
-            for number, score in enumerate(scores):
-                (_varied(score, rng) if copy else score).dump_midi(songs / f"{number}.mid")
+            Path(folder, str(copy)).mkdir()
+        for score in islice(_scores(inputs), limit):
+            songs += 1
+            for copy in range(max(FACTORS)):
+                (_varied(score, rng) if copy else score).dump_midi(Path(folder, str(copy), f"{songs}.mid"))
         for factor in FACTORS:
-            index, count = Path(folder, f"{factor}.index"), factor * len(scores)
+            index, count = Path(folder, f"{factor}.index"), factor * songs
             took, peak = run_pirhdy("index", *(f"{folder}/{copy}" for copy in range(factor)), "-o", index)
             size = sum(file.stat().st_size for file in index.rglob("*") if file.is_file())
             yield row(f"pirhdy index, {count:,} songs", took, "seconds, with the start")

@@ -30,7 +30,10 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
 
 
 def run_pirhdy(*arguments: str | Path) -> tuple[float, int]:
-    """Runs the command in a new process. Returns its seconds and its peak memory in bytes, on Linux."""
+    """Runs the command in a new process. Returns its seconds and its peak memory in bytes, on Linux.
+
+    The new process inherits this one's peak, so a caller must not have held much data.
+    """
     command, began = [sys.executable, "-m", "pirhdy_hf", *map(str, arguments)], time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
