@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import pirhdy_hf
-from pirhdy_hf.hub.loading import SECOND_ENCODER
+from pirhdy_hf.hub.loading import DEFAULT_MELODY_CHECKPOINT, SECOND_ENCODER
 
 from .common import AsJson, Device, Grid, Inputs, Model, NumProc, Tally, print_json, print_rows, say
 
@@ -49,7 +49,7 @@ def beats(
 def melody(
     file: Annotated[Path, typer.Argument(help="A MIDI file.")],
     output: Annotated[Path, typer.Option("--output", "-o", help="A .mid file.")],
-    model: Model = SECOND_ENCODER,
+    model: Model = DEFAULT_MELODY_CHECKPOINT,
     device: Device = None,
     as_json: AsJson = False,
 ) -> None:

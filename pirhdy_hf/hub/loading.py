@@ -11,6 +11,7 @@ DEFAULT_CHECKPOINT = "pirhdy-song"
 DEFAULT_GENRE_CHECKPOINT = "pirhdy-genre-topmagd"
 DEFAULT_COMPLETION_CHECKPOINT, DEFAULT_ACCOMPANIMENT_CHECKPOINT = "pirhdy-gm", "pirhdy-gh"
 SECOND_ENCODER = "pirhdy-v2"
+DEFAULT_MELODY_CHECKPOINT = "pirhdy-melody"
 DUPLICATE_THRESHOLD = 0.4  # for the default checkpoint, chosen on validation artists
 MATCH_SCORE, COPY_SCORE = 8.0, 30.0  # in bits beyond chance, chosen on validation artists too
 REMOTE_MODULE = "pirhdy_remote"

@@ -53,7 +53,12 @@ class Record:
     def card(self, name: str, labels: list[str]) -> str:
         recipe = yaml.safe_dump(self.recipe, sort_keys=False, allow_unicode=True) if self.recipe else ""
         shown = asdict(self) | {"recipe": recipe, "labels": labels if self.task in LABELLED_TASKS else []}
-        return str(model_card(name, shown))
+        return str(model_card(name, shown | {"for_melody": self._is_for_melody()}))
+
+    def _is_for_melody(self) -> bool:
+        """Whether pretraining went on for the melody's sake, and left the other heads behind."""
+        weights = self.recipe.get("model", {}).get("loss_weights", {})
+        return bool(weights.get("melody")) and weights.get("pitch") == weights.get("beat") == 0
 
     def write(self, folder: Path, name: str, labels: list[str]) -> None:
         write_json(folder / RECORD_FILE, asdict(self))

@@ -12,9 +12,16 @@ import tiny
 from pirhdy_eval.tasks.ranking import rankers
 from pirhdy_eval.tasks.ranking.evaluate import measure
 from pirhdy_eval.tasks.ranking.protocol import Pool
-from pirhdy_hf import PairFilters, PiRhDyCollator, PiRhDyEmbedder, PiRhDyTokenizer, checkpoint_path
+from pirhdy_hf import (
+    PairFilters,
+    PiRhDyCollator,
+    PiRhDyEmbedder,
+    PiRhDyTokenizer,
+    checkpoint_path,
+    find_melody,
+)
 from pirhdy_hf.data.columns.rows import song_row
-from pirhdy_hf.hub.loading import SECOND_ENCODER, SHIPPED_FOLDER, shipped_names
+from pirhdy_hf.hub.loading import DEFAULT_MELODY_CHECKPOINT, SECOND_ENCODER, SHIPPED_FOLDER, shipped_names
 from pirhdy_hf.hub.record import Record
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import parser_of
 from pirhdy_hf.training.tasks.augment import another_view
@@ -36,6 +43,8 @@ def outputs(name):
         return (
             PiRhDyEmbedder.from_pretrained(name).encode(midi.song(5))[::128].astype(float).round(4).tolist()
         )
+    if name == DEFAULT_MELODY_CHECKPOINT:
+        return find_melody(midi.song(5), model=name).chance[::40].astype(float).round(4).tolist()
     task, model, tokenizer = load(name)
     song = tokenizer.parse(midi.song(5))
     inputs, phrases = (
@@ -57,12 +66,12 @@ def test_stored_outputs(name):
 
 def test_all_are_there_small_and_load_as_float32():
     assert set(json.loads(STORED.read_text())) == set(shipped_names())
-    assert len(shipped_names()) == 9
+    assert len(shipped_names()) == 10
     sizes = {
         name: sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir())
         for name in shipped_names()
     }
-    for name in (SECOND_ENCODER, "pirhdy-gm-v2", "pirhdy-gh-v2"):
+    for name in (SECOND_ENCODER, DEFAULT_MELODY_CHECKPOINT, "pirhdy-gm-v2", "pirhdy-gh-v2"):
         assert sizes.pop(name) < 5e6
     assert sum(sizes.values()) < 25e6
     models = [PiRhDyEmbedder.from_pretrained(name).model for name in shipped_names()]
@@ -98,7 +107,7 @@ def test_ranking_floor(sample, name, task, floor):
     assert trained > floor > untrained
 
 
-@pytest.mark.parametrize("name", sorted(set(shipped_names()) - {SECOND_ENCODER}))
+@pytest.mark.parametrize("name", sorted(set(shipped_names()) - {SECOND_ENCODER, DEFAULT_MELODY_CHECKPOINT}))
 def test_unrelated_phrases_are_not_all_alike(sample, name):
     embedder = PiRhDyEmbedder.from_pretrained(name)
     vectors = embedder.encode([song.phrases[len(song.phrases) // 2] for song in sample.values()], "phrase")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pirhdy_hf.cli.common import Device
-from pirhdy_hf.hub.loading import SECOND_ENCODER
+from pirhdy_hf.hub.loading import DEFAULT_MELODY_CHECKPOINT, SECOND_ENCODER
 
 from .options import AsJson, Model, Output, Plot, Seed, Split
 
@@ -39,7 +39,7 @@ def beats(
 
 def melody_notes(
     benchmarks: Annotated[Path, typer.Argument(help="The folder with pop909/.")],
-    model: Model = SECOND_ENCODER,
+    model: Model = DEFAULT_MELODY_CHECKPOINT,
     split: Split = "test",
     device: Device = None,
     seed: Seed = 0,

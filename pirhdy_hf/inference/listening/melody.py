@@ -8,7 +8,7 @@ import numpy as np
 from pirhdy_hf.data.inputs import check_not_an_input
 from pirhdy_hf.data.played_files import PlayedFile
 from pirhdy_hf.hub.files import check_midi_output, write_bytes
-from pirhdy_hf.hub.loading import SECOND_ENCODER
+from pirhdy_hf.hub.loading import DEFAULT_MELODY_CHECKPOINT
 from pirhdy_hf.inference.loading import load_once
 from pirhdy_hf.models.tokenization import warn_of_repairs
 from pirhdy_tokenization import NoNotesError, NoteList
@@ -50,7 +50,11 @@ class MelodyNotes:
 
 
 def find_melody(
-    midi: MidiInput, output: PathLike | None = None, *, model: str = SECOND_ENCODER, device: str | None = None
+    midi: MidiInput,
+    output: PathLike | None = None,
+    *,
+    model: str = DEFAULT_MELODY_CHECKPOINT,
+    device: str | None = None,
 ) -> MelodyNotes:
     """Find the melody note by note, in a one-track piano file or any other.
 
