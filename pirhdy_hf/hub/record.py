@@ -57,6 +57,8 @@ class Record:
 
     def _is_for_melody(self) -> bool:
         """Whether pretraining went on for the melody's sake, and left the other heads behind."""
+        if self.task != "notes":
+            return False
         weights = self.recipe.get("model", {}).get("loss_weights", {})
         return bool(weights.get("melody")) and weights.get("pitch") == weights.get("beat") == 0
 
