@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -127,7 +128,11 @@ def test_a_user_s_mistake_is_one_line_and_keeps_the_old_output(pirhdy, folder, t
 def test_ctrl_c_leaves_no_traceback_and_no_file(songs, tmp_path):
     os.mkfifo(pipe := tmp_path / "slow.mid")
     command = [sys.executable, "-m", "pirhdy_hf", "embed", songs, pipe, "-o", tmp_path / "out.parquet"]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    # A shell starts background jobs with Ctrl-C ignored, and their children would inherit that.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    process = subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=heed_ctrl_c
+    )
     with pipe.open("wb"):
         time.sleep(2)
         os.killpg(process.pid, signal.SIGINT)
