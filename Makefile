@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
+# The tools are installed without bytecode. Unless Python may keep it, every process compiles torch again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo app test lint docs
 
 demo: .venv/.runtime
@@ -38,6 +41,11 @@ docs: .venv/.development
 	$(PIP) --editable .
 	touch $@
 
-.venv/.development: .venv/.runtime
-	$(PIP) --editable '.[dev]'
-	touch $@
+# uv installs the tools in a fraction of pip's time. It does not read pip's settings, such as a mirror,
+# so pip chooses the build of torch, and takes over if uv fails.
+.venv/.development: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(PIP) --no-deps --no-compile torch uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint constraints.txt --editable '.[dev]' \
+		|| $(PIP) --editable '.[dev]'
+	touch .venv/.runtime $@
