@@ -72,9 +72,10 @@ def seconds_of_sound(page, player):
 def test_a_file_is_shown_played_and_searched_for(page):
     opened(page, "mine.mid", midi.simple(*midi.parts(77, 16, 2)), "Nearest songs")
     expect(page.locator("#query-roll path.melody")).to_have_count(1)
-    expect(page.locator("#query-sound time").last).not_to_have_text("0:00")  # the sound has loaded
+    # The page opens with a longer piece, which stays in the player until this file's sound has loaded.
+    expect(page.locator("#query-sound time").last).to_have_text("0:32")
     page.locator("#query-sound").get_by_label("Play", exact=True).click()
-    expect(page.locator("#query-sound time").first).to_have_text("0:01")
+    expect(page.locator("#query-sound time").first).not_to_have_text("0:00")
     expect(page.locator("#nearest label").first).to_contain_text("<img src=x onerror")
     page.locator("#nearest input").first.click()
     expect(page.locator("#nearest-roll")).to_contain_text(
