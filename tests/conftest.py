@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import sys
@@ -14,6 +15,8 @@ os.environ.update(
     HF_HOME=_HOME.name, HF_HUB_OFFLINE="1", HF_UPDATE_DOWNLOAD_COUNTS="0", HF_HUB_DISABLE_TELEMETRY="1"
 )
 os.environ.update(OMP_NUM_THREADS="1", ACCELERATE_USE_CPU="true", HF_DATASETS_DISABLE_PROGRESS_BARS="1")
+# The libraries leave millions of objects, which the collector would otherwise walk again and again.
+gc.set_threshold(100_000)
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402

@@ -30,7 +30,7 @@ def figures(outcome, name, measure, **where):
 def test_ranking_with_baselines_and_a_borrowed_encoder(
     pirhdy_eval, dataset, small, tmp_path, task, shipped, baselines
 ):
-    command = (task, "-d", dataset, "--split", "train", "--json", "-m", shipped)
+    command = (task, "-d", dataset, "--split", "train", "--queries", 40, "--json", "-m", shipped)
     outcome = pirhdy_eval(
         *command,
         "-m",

@@ -200,8 +200,9 @@ def exported(model):
     return torch.export.export(model, (), inputs, dynamic_shapes=shapes)
 
 
-@pytest.mark.parametrize("kind", [PiRhDyV2Model, *HEADS[1:]])
+@pytest.mark.parametrize("kind", HEADS[1:])
 def test_exported_models_agree_at_another_batch_size_and_length(kind, tmp_path):
+    """Between them, the two heads use both of the encoder's outputs."""
     model, inputs = tiny.model_v2(kind, num_hidden_layers=1), inputs_of([midi.song(3, 40), midi.song(4, 2)])
     expected, program = model(**inputs).to_tuple(), exported(model)
     torch.testing.assert_close(program.module()(**inputs).to_tuple(), expected, atol=1e-4, rtol=0)

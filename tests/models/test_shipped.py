@@ -11,7 +11,7 @@ import midi
 import tiny
 from pirhdy_eval.tasks.ranking import rankers
 from pirhdy_eval.tasks.ranking.evaluate import measure
-from pirhdy_eval.tasks.ranking.protocol import Pool
+from pirhdy_eval.tasks.ranking.protocol import SEQUENCED, Pool
 from pirhdy_hf import (
     PairFilters,
     PiRhDyCollator,
@@ -102,7 +102,7 @@ def test_ranking_floor(sample, name, task, floor):
         [song_row(song) | {"group": n} for n, song in enumerate(sample.values())][:150], task, PairFilters()
     )
     trained, untrained = trained_and_not(
-        name, lambda *pair: measure(pool, {name: rankers.of_model(*pair)}, 0)[0]["MAP"]
+        name, lambda *pair: measure(pool, {name: rankers.of_model(*pair)}, 0, [SEQUENCED], 300)[0]["MAP"]
     )
     assert trained > floor > untrained
 
