@@ -41,9 +41,7 @@ def bootstrap(values: Floats, songs: Ints, seed: int) -> tuple[float, float]:
     """A 95% interval for the mean. Whole songs are drawn, since their queries are not independent."""
     _, song = np.unique(songs, return_inverse=True)
     sums, counts = np.bincount(song, values), np.bincount(song)
-    rng = np.random.default_rng(seed)
-    draws = (rng.integers(len(sums), size=len(sums)) for _ in range(BOOTSTRAP_DRAWS))
-    low, high = np.quantile(
-        [sums[d].sum() / counts[d].sum() for d in draws], [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
-    )
+    draws = np.random.default_rng(seed).integers(len(sums), size=(BOOTSTRAP_DRAWS, len(sums)))
+    means = sums[draws].sum(axis=1) / counts[draws].sum(axis=1)
+    low, high = np.quantile(means, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
     return float(low), float(high)
