@@ -3,14 +3,24 @@
 import subprocess
 import sys
 
-import pytest
-
 import midi
 
 REGISTERED = """
 from transformers import AutoConfig, pipelines
 assert type(AutoConfig.for_model("pirhdy")).__name__ == "PiRhDyConfig"
 assert "midi-embedding" in pipelines.get_supported_tasks()
+"""
+# The slow libraries beneath transformers are imported once. Each case then runs in a fork of its own.
+FORKED = """
+import os, sys
+import scipy.optimize, torch._dynamo, torch.distributed.tensor
+assert not {"transformers", "pirhdy_hf"} & sys.modules.keys()
+for case in sys.argv[1:]:
+    if os.fork() == 0:
+        exec(case)
+        os._exit(0)
+    assert os.wait()[1] == 0, case
+    print("registered", flush=True)
 """
 
 
@@ -20,19 +30,16 @@ def run(program, *arguments):
     return done.stdout
 
 
-@pytest.mark.parametrize(
-    "first",
-    [
+def test_any_public_name_registers_the_auto_classes_and_pipelines():
+    firsts = [
         "import transformers\nfrom pirhdy_hf import PiRhDyError",
         # One name from each layer that reaches transformers in its own way.
         "from pirhdy_hf import PiRhDyConfig",
         "from pirhdy_hf import PiRhDyEmbedder",
         "import sys\nsys.modules.update(matplotlib=None, gradio=None)\nfrom pirhdy_hf import *",
         "from pirhdy_hf import PiRhDyDatasetBuilder",
-    ],
-)
-def test_any_public_name_registers_the_auto_classes_and_pipelines(first):
-    assert run(f"{first}\n{REGISTERED}\nprint('registered')") == "registered\n"
+    ]
+    assert run(FORKED, *(first + REGISTERED for first in firsts)) == "registered\n" * len(firsts)
 
 
 def test_inspect_and_the_index_class_need_no_torch(tmp_path):

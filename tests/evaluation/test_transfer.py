@@ -14,9 +14,16 @@ from pirhdy_eval.transfer.note_level import read_merged
 from pirhdy_hf import PiRhDyError, PiRhDyV2Tokenizer
 from pirhdy_hf.data.labels.table import TableOptions
 from pirhdy_hf.hub.record import Record
+from pirhdy_hf.training.finetuning import probe
 from pirhdy_hf.training.finetuning.trainer import ClassifierTrainer
 
 NAMES = [b"MELODY", b"BRIDGE", b"PIANO"]
+
+
+@pytest.fixture(autouse=True)
+def one_penalty(monkeypatch):
+    """Every row fits probes in folds within folds. Which penalty wins does not matter here."""
+    monkeypatch.setattr(probe, "PENALTIES", (0.04,))
 
 
 @pytest.fixture(scope="module")

@@ -206,6 +206,8 @@ def test_exported_models_agree_at_another_batch_size_and_length(kind, tmp_path):
     model, inputs = tiny.model_v2(kind, num_hidden_layers=1), inputs_of([midi.song(3, 40), midi.song(4, 2)])
     expected, program = model(**inputs).to_tuple(), exported(model)
     torch.testing.assert_close(program.module()(**inputs).to_tuple(), expected, atol=1e-4, rtol=0)
+    if kind is PiRhDyV2ForTokenClassification:
+        return  # ONNX is slow to write, and this head adds only a linear layer to what the other covers
     torch.onnx.export(program, f=tmp_path / "model.onnx")
     session = onnxruntime.InferenceSession(tmp_path / "model.onnx")
     found = session.run(None, {one.name: inputs[one.name].numpy() for one in session.get_inputs()})
