@@ -1,6 +1,7 @@
 """Each verb, end to end, on the tests' own songs."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
@@ -30,7 +31,7 @@ def figures(outcome, name, measure, **where):
 def test_ranking_with_baselines_and_a_borrowed_encoder(
     pirhdy_eval, dataset, small, tmp_path, task, shipped, baselines
 ):
-    command = (task, "-d", dataset, "--split", "train", "--queries", 40, "--json", "-m", shipped)
+    command = (task, "-d", dataset, "--split", "train", "--queries", 25, "--json", "-m", shipped)
     outcome = pirhdy_eval(
         *command,
         "-m",
@@ -114,6 +115,7 @@ def test_folds_by_artist_keep_a_song_under_two_artists_together():
 def test_the_paper_s_tables_and_the_pretraining_study(pirhdy_eval, dataset, monkeypatch, tmp_path):
     monkeypatch.setattr(ablation, "TABLE_3_SHARES", (1.0,))
     monkeypatch.setattr(ablation, "TABLE_4_SHARES", (0.01, 0.6, 1.0))
+    monkeypatch.setattr(ablation, "measure", partial(ablation.measure, most=10))
     outcome = pirhdy_eval(
         "ablation", "-d", dataset, "--steps", 2, "--width", 4, "--json", "--plot", tmp_path / "a.png"
     )

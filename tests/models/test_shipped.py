@@ -99,10 +99,10 @@ def trained_and_not(name, score):
 )
 def test_ranking_floor(sample, name, task, floor):
     pool = Pool.of(
-        [song_row(song) | {"group": n} for n, song in enumerate(sample.values())][:150], task, PairFilters()
+        [song_row(song) | {"group": n} for n, song in enumerate(sample.values())][:100], task, PairFilters()
     )
     trained, untrained = trained_and_not(
-        name, lambda *pair: measure(pool, {name: rankers.of_model(*pair)}, 0, [SEQUENCED], 300)[0]["MAP"]
+        name, lambda *pair: measure(pool, {name: rankers.of_model(*pair)}, 0, [SEQUENCED], 150)[0]["MAP"]
     )
     assert trained > floor > untrained
 

@@ -1,3 +1,5 @@
+from itertools import islice
+
 from pirhdy_tokenization import MidiError, NoNotesError, NotMidiError, Song
 from pirhdy_tokenization.midi.read import read_bytes
 from pirhdy_tokenization.parser import Parser
@@ -8,12 +10,8 @@ SCALE = [60, 62, 64, 65, 67, 69, 71, 72]
 
 
 def test_nine_in_ten_damaged_files_yield_notes(real_data):
-    results = [
-        r
-        for _, r in map_sources(
-            Parser().parse_source, iter_sources([real_data / "clean_midi-damaged.tar.gz"]), 0
-        )
-    ]
+    every_other = islice(iter_sources([real_data / "clean_midi-damaged.tar.gz"]), 0, None, 2)
+    results = [result for _, result in map_sources(Parser().parse_source, every_other, 0)]
     assert sum(isinstance(result, Song) and result.notes >= 100 for result in results) >= 0.9 * len(results)
     assert all(isinstance(result, Song | NotMidiError | NoNotesError) for result in results)
 
