@@ -9,7 +9,7 @@ from pathlib import Path
 SHIPPED_FOLDER = Path(__file__).parents[1] / "checkpoints"
 DEFAULT_CHECKPOINT = "pirhdy-song"
 DEFAULT_GENRE_CHECKPOINT = "pirhdy-genre-topmagd"
-DEFAULT_COMPLETION_CHECKPOINT, DEFAULT_ACCOMPANIMENT_CHECKPOINT = "pirhdy-gm", "pirhdy-gh"
+DEFAULT_COMPLETION_CHECKPOINT, DEFAULT_ACCOMPANIMENT_CHECKPOINT = "pirhdy-gm-v2", "pirhdy-gh-v2"
 SECOND_ENCODER = "pirhdy-v2"
 DEFAULT_MELODY_CHECKPOINT = "pirhdy-melody"
 DUPLICATE_THRESHOLD = 0.4  # for the default checkpoint, chosen on validation artists

@@ -48,6 +48,7 @@ class Recipe(BaseModel):
     streaming: bool = False
     train_share: float = Field(1, gt=0, le=1)
     init_from: str | None = None
+    reader_from: str | None = None
     view: Literal["onsets", "runs"] | None = None
     model: dict[str, Any] = {}
     sampling: Sampling = Sampling()
@@ -97,6 +98,8 @@ class Recipe(BaseModel):
             raise PiRhDyError(
                 f"{source}: the task genre takes no mix, since each data set has its own labels"
             )
+        if recipe.reader_from and recipe.task not in ("completion", "accompaniment"):
+            raise PiRhDyError(f"{source}: reader_from is for the tasks completion and accompaniment")
         if recipe.then:
             if fixed := sorted(recipe.then.keys() & _WHOLE_RUN):
                 raise PiRhDyError(
@@ -123,7 +126,7 @@ class Recipe(BaseModel):
         """What decides the weights. Of a local path only the name is kept, since records are published."""
         settings = self.model_dump(exclude=_LOCAL, exclude_defaults=True)
         for section in (settings, *settings.get("mix", [])):
-            for key in section.keys() & {"dataset", "init_from"}:
+            for key in section.keys() & {"dataset", "init_from", "reader_from"}:
                 if Path(section[key]).exists():
                     section[key] = Path(section[key]).resolve().name
         return settings

@@ -17,6 +17,10 @@ from released import surface
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/surface.json"))
 PAGES = [page for release in RELEASES for page in sorted(release.glob("manual/*.md"))]
+# Nobody stores the vectors of these commands, so their default checkpoint is free to change.
+MAY_TAKE_A_BETTER_MODEL = tuple(
+    f"pirhdy {command} {flag}" for command in ("complete", "accompany") for flag in ("-m", "--model")
+)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -77,7 +81,8 @@ def test_commands_and_flags(release):
     assert sorted(then.keys() - today.keys()) == []
     for flag, old in then.items():
         if old is not None:
-            assert old["default"] in (surface.REQUIRED, today[flag]["default"]), flag
+            allowed = (surface.REQUIRED, today[flag]["default"])
+            assert old["default"] in allowed or flag.startswith(MAY_TAKE_A_BETTER_MODEL), flag
             assert set(old["choices"]) <= set(today[flag]["choices"]), flag
 
 

@@ -5,7 +5,11 @@ from typing import Annotated, Literal
 
 import typer
 
-from pirhdy_hf.hub.loading import DEFAULT_CHECKPOINT
+from pirhdy_hf.hub.loading import (
+    DEFAULT_ACCOMPANIMENT_CHECKPOINT,
+    DEFAULT_CHECKPOINT,
+    DEFAULT_COMPLETION_CHECKPOINT,
+)
 
 from .options import (
     AsJson,
@@ -61,9 +65,13 @@ def _ranking_verb(task: str, default: str, summary: str) -> Callable[..., None]:
     return verb
 
 
-completion = _ranking_verb("completion", "pirhdy-gm", "Find the next phrase of a melody: MAP and HITS.")
+completion = _ranking_verb(
+    "completion", DEFAULT_COMPLETION_CHECKPOINT, "Find the next phrase of a melody: MAP and HITS."
+)
 accompaniment = _ranking_verb(
-    "accompaniment", "pirhdy-gh", "Find the phrases that accompany a melody: MAP and HITS."
+    "accompaniment",
+    DEFAULT_ACCOMPANIMENT_CHECKPOINT,
+    "Find the phrases that accompany a melody: MAP and HITS.",
 )
 
 

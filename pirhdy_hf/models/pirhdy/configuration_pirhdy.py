@@ -19,6 +19,7 @@ _CHOICES = {
     "objective": ("contrastive", "binary"),
 }
 _POSITIVE = (
+    "reader_shortlist",
     "hidden_size",
     "num_dense_layers",
     "num_rnn_layers",
@@ -59,6 +60,10 @@ class PiRhDyConfig(BaseConfig):
         exact_matches: Whether it has a part that counts shared velocities, pitches and rhythms.
         comparer_size: The width, at each beat, of the "staged" scorer's network.
         same_song_weight: The weight of a ranker's loss against phrases of the query's own song.
+        reader: Settings of a `PiRhDyV2Config`. With them, a ranker gets a last stage in which that encoder
+            reads the pair as one passage, and training changes only this stage.
+        reader_shortlist: How many of each query's best candidates that stage reads.
+        reader_weight: How much that stage counts beside the earlier ones. Training does not depend on it.
         song_encoder: Whether the model has a song encoder. The song and genre classes turn it on. Without
             one, a song's vector is the mean of its phrases.
         song_size: The dimensions of a song vector that encode style.
@@ -104,6 +109,9 @@ class PiRhDyConfig(BaseConfig):
     exact_matches: bool = True
     comparer_size: int = 32
     same_song_weight: float = 0.5
+    reader: dict[str, Any] | None = None
+    reader_shortlist: int = 16
+    reader_weight: float = 1.0
     # The song encoder and the genre head
     song_encoder: bool = False
     song_size: int = 128

@@ -1,11 +1,20 @@
 """Global context: which phrase continues a melody, and which accompanies it."""
 
+from collections.abc import Iterator
+
 import torch
 from torch import Tensor
 
 from pirhdy_hf.models.distributed import gather, is_distributed
 from pirhdy_hf.models.modeling import Inputs
-from pirhdy_hf.models.pirhdy.scoring.losses import PairSide, binary_pair_loss, contrastive_pair_loss
+from pirhdy_hf.models.pirhdy.scoring.losses import (
+    PairSide,
+    binary_pair_loss,
+    contrastive_pair_loss,
+    possible_negatives,
+)
+from pirhdy_hf.models.pirhdy.scoring.passages import PhraseNotes
+from pirhdy_hf.models.pirhdy.scoring.reader import PassageReader
 from pirhdy_hf.models.pirhdy.scoring.scorers import CANDIDATE, QUERY, Scorer, new_scorer
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.features.model_inputs import TOKEN_INPUTS
@@ -27,7 +36,14 @@ class PiRhDyRanker(PiRhDyHeadModel):
     def __init__(self, config: PiRhDyConfig) -> None:
         super().__init__(config, song_encoder=False)
         self.add_module(self._head_name, new_scorer(config, self._ordered))
+        self.reader_head = None if config.reader is None else PassageReader(config, self._ordered)
         self.post_init()
+
+    def _apply_freezing(self) -> None:
+        super()._apply_freezing()
+        if self.reader_head is not None:
+            self.pirhdy.requires_grad_(False)
+            scorer_of(self).requires_grad_(False)
 
     @with_output_options
     def forward(
@@ -55,7 +71,7 @@ class PiRhDyRanker(PiRhDyHeadModel):
             **inputs: Everything else that the tokenizer returns.
 
         Returns:
-            `logits` [pairs], and `loss` if labels were given.
+            `logits` [pairs], and `loss` if labels were given. In training, the logits leave a `reader` out.
 
         Raises:
             PiRhDyError: If the number of phrases is odd and no `pairs` are given.
@@ -69,13 +85,23 @@ class PiRhDyRanker(PiRhDyHeadModel):
             pairs = numbers.view(-1, 2)
         contents = _content_ids(inputs) if content_ids is None else content_ids
         scorer = scorer_of(self)
-        phrases, sides = encode_phrases(self.pirhdy, inputs), []
+        phrases, sides, side_rows = encode_phrases(self.pirhdy, inputs), [], []
         for role in (QUERY, CANDIDATE):
             rows, of_pair = pairs[:, role].unique(return_inverse=True)
             songs = (contents if song_ids is None else song_ids)[rows]
             sides.append(PairSide(scorer.embed(phrases.take(rows), role), songs, contents[rows], of_pair))
+            side_rows.append(rows)
         queries, candidates = sides
         logits = scorer.pairs(queries.vectors[queries.of_pair], candidates.vectors[candidates.of_pair])
+        if self.reader_head is not None:
+            notes = PhraseNotes.of(inputs)
+            if not self.training:
+                first, second = notes.take(pairs[:, QUERY]), notes.take(pairs[:, CANDIDATE])
+                logits = logits + self.reader_head.corrections(first, second)
+            if labels is None:
+                return PiRhDyTaskOutput(logits=logits)
+            loss = self._reader_loss(sides, [notes.take(rows) for rows in side_rows], labels)
+            return PiRhDyTaskOutput(loss=loss, logits=logits)
         if labels is None:
             return PiRhDyTaskOutput(logits=logits)
         if self.training and is_distributed():
@@ -84,9 +110,33 @@ class PiRhDyRanker(PiRhDyHeadModel):
         loss = objective(scorer, queries, candidates, labels, self.config.same_song_weight)
         return PiRhDyTaskOutput(loss=loss, logits=logits)
 
+    def _reader_loss(self, sides: list[PairSide], notes: list[PhraseNotes], labels: Tensor) -> Tensor:
+        """Reading is dear, so each song gives one true pair. Its other pairs give the rivals."""
+        assert self.reader_head is not None
+        (queries, candidates), true = sides, (labels > 0).nonzero()[:, 0]
+        if not len(true):  # a loss of zero that still reaches the weights, as other processes expect
+            first = queries.of_pair.new_zeros(1)
+            return self.reader_head(notes[QUERY].take(first), notes[CANDIDATE].take(first)).sum() * 0
+        songs = queries.songs[queries.of_pair[true]]
+        chosen = true[~(songs[:, None] == songs).tril(-1).any(1)]
+        rows = queries.of_pair[chosen]
+        scores = scorer_of(self).table(queries.vectors[rows], candidates.vectors).float()
+        possible = possible_negatives(queries, candidates, labels)[rows]
+        own = queries.songs[rows, None] == candidates.songs
+        others, same_song = self.reader_head.loss(
+            notes[QUERY].take(rows),
+            notes[CANDIDATE],
+            scores,
+            candidates.of_pair[chosen],
+            [possible & ~own, possible & own],
+        )
+        return others + self.config.same_song_weight * same_song
+
     @torch.no_grad()
     def score(self, queries: Inputs, candidates: Inputs) -> Tensor:
         """Score every candidate for every query. Each phrase is encoded once.
+
+        A ranker with a `reader` then reads each query with its `reader_shortlist` best candidates.
 
         Args:
             queries: The tokenizer's tensors for melody phrases.
@@ -95,9 +145,12 @@ class PiRhDyRanker(PiRhDyHeadModel):
         Returns:
             [queries, candidates]. A higher score is a better fit; scores are no probabilities.
         """
-        return scorer_of(self).table(
+        scores = scorer_of(self).table(
             embed_phrases(self, queries, QUERY), embed_phrases(self, candidates, CANDIDATE)
         )
+        if self.reader_head is None:
+            return scores
+        return self.reader_head.corrected(scores, notes_of(self, queries), notes_of(self, candidates))
 
 
 def scorer_of(ranker: PiRhDyRanker) -> Scorer:
@@ -106,11 +159,20 @@ def scorer_of(ranker: PiRhDyRanker) -> Scorer:
 
 def embed_phrases(ranker: PiRhDyRanker, inputs: Inputs, role: int) -> Tensor:
     """The vectors from which the ranker's scorer scores these phrases as `QUERY` or `CANDIDATE`."""
-    inputs, blocks = model_inputs(inputs["input_ids"], inputs.get("attention_mask"), inputs), []
+    scorer = scorer_of(ranker)
+    return torch.cat(
+        [scorer.embed(encode_phrases(ranker.pirhdy, block), role) for block in _blocks(ranker, inputs)]
+    )
+
+
+def notes_of(ranker: PiRhDyRanker, inputs: Inputs) -> PhraseNotes:
+    return PhraseNotes.concatenate([PhraseNotes.of(block) for block in _blocks(ranker, inputs)])
+
+
+def _blocks(ranker: PiRhDyRanker, inputs: Inputs) -> Iterator[Inputs]:
+    inputs = model_inputs(inputs["input_ids"], inputs.get("attention_mask"), inputs)
     for rows in torch.arange(len(inputs["input_ids"])).split(PHRASES_AT_ONCE):
-        block = {name: inputs[name][rows].to(ranker.device) for name in (*TOKEN_INPUTS, "phrase_lengths")}
-        blocks.append(scorer_of(ranker).embed(encode_phrases(ranker.pirhdy, block), role))
-    return torch.cat(blocks)
+        yield {name: inputs[name][rows].to(ranker.device) for name in (*TOKEN_INPUTS, "phrase_lengths")}
 
 
 def _content_ids(inputs: Inputs) -> Tensor:
@@ -122,15 +184,15 @@ def _content_ids(inputs: Inputs) -> Tensor:
 
 
 class PiRhDyForMelodyCompletion(PiRhDyRanker):
-    """Ranks phrases as the continuation of a melody phrase. Shipped as "pirhdy-gm".
+    """Ranks phrases as the continuation of a melody phrase. Shipped as "pirhdy-gm-v2" and "pirhdy-gm".
 
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
     Examples:
         >>> from pirhdy_hf import PiRhDyForMelodyCompletion, PiRhDyTokenizer
-        >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gm")
-        >>> ranker = PiRhDyForMelodyCompletion.from_pretrained("pirhdy-gm")
+        >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gm-v2")
+        >>> ranker = PiRhDyForMelodyCompletion.from_pretrained("pirhdy-gm-v2")
         >>> song = tokenizer.parse("songs/waltz.mid")
         >>> queries = tokenizer(song.melody(), return_tensors="pt")
         >>> candidates = tokenizer(song.melody(), return_tensors="pt")
@@ -143,15 +205,15 @@ class PiRhDyForMelodyCompletion(PiRhDyRanker):
 
 
 class PiRhDyForAccompaniment(PiRhDyRanker):
-    """Ranks phrases as an accompaniment to a melody phrase. Shipped as "pirhdy-gh".
+    """Ranks phrases as an accompaniment to a melody phrase. Shipped as "pirhdy-gh-v2" and "pirhdy-gh".
 
     Args:
         config: The settings. Use `from_pretrained` for trained weights.
 
     Examples:
         >>> from pirhdy_hf import PiRhDyForAccompaniment, PiRhDyTokenizer
-        >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gh")
-        >>> ranker = PiRhDyForAccompaniment.from_pretrained("pirhdy-gh")
+        >>> tokenizer = PiRhDyTokenizer.from_pretrained("pirhdy-gh-v2")
+        >>> ranker = PiRhDyForAccompaniment.from_pretrained("pirhdy-gh-v2")
         >>> song = tokenizer.parse("songs/waltz.mid")
         >>> queries = tokenizer(song.melody(), return_tensors="pt")
         >>> candidates = tokenizer(song.accompaniments()[0][1], return_tensors="pt")

@@ -16,6 +16,7 @@ from pirhdy_hf.models.pirhdy.modeling_pretraining import PiRhDyForPreTraining
 from pirhdy_hf.models.pirhdy.modeling_ranking import PiRhDyForAccompaniment, PiRhDyForMelodyCompletion
 from pirhdy_hf.models.pirhdy.modeling_song import PiRhDyForGenreClassification, PiRhDyForSongEmbedding
 from pirhdy_hf.models.pirhdy.tokenization_pirhdy import PiRhDyTokenizer
+from pirhdy_hf.models.pirhdy_v2.modeling_pirhdy_v2 import PiRhDyV2Model
 from pirhdy_hf.training.tasks.base import Batch
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.features.song_inputs import SongInputs
@@ -31,6 +32,15 @@ MODELS: dict[str, Any] = {
     "song": PiRhDyForSongEmbedding,
 }
 CENTRE_SONGS, CENTRE_PHRASES = 512, 4
+READER_SETTINGS = (
+    "hidden_size",
+    "num_hidden_layers",
+    "num_attention_heads",
+    "intermediate_size",
+    "attention_span",
+    "pooled_layers",
+    "use_statistics",
+)
 
 
 def check_tokenizer(tokenizer: PiRhDyTokenizer, checkpoint: str, dataset: StoredDataset) -> None:
@@ -62,11 +72,17 @@ class PhraseSetup(Setup):
 
     def new_model(self) -> PiRhDyHeadModel:
         recipe, settings = self.recipe, self.model_settings() | self.recipe.model
+        reader = None if recipe.reader_from is None else PiRhDyV2Model.from_pretrained(recipe.reader_from)
+        if reader is not None:
+            shape = {name: getattr(reader.config, name) for name in READER_SETTINGS}
+            settings |= {"reader": shape | (settings.get("reader") or {})}
         if recipe.init_from is None:
             model, fitted = MODELS[recipe.task](PiRhDyConfig(**settings)), False
         else:
             stored = PiRhDyConfig.from_pretrained(recipe.init_from)
             model, fitted = self._continued(recipe.init_from, stored, settings), stored.song_encoder
+        if reader is not None:
+            copy_weights(reader, model.reader_head.encoder, str(recipe.reader_from))
         if model.pirhdy.song_encoder is not None and not fitted:
             self._count_statistics(model.pirhdy.song_encoder)
         return model
@@ -93,7 +109,7 @@ class PhraseSetup(Setup):
 
     def finish(self, validation: list[Batch]) -> None:
         """Centres the phrase vectors on the training songs."""
-        if self.model.config.freeze_encoder:
+        if self.model.config.freeze_encoder or self.model.config.reader is not None:
             return
         rng, base = np.random.default_rng(0), self.model.pirhdy
         songs = map(phrases_from_row, islice(self.songs.once(), CENTRE_SONGS))

@@ -14,11 +14,11 @@ from pirhdy_tokenization.steps.phrases import Phrases
 
 PAPER_CANDIDATES, SAME_SONG_CANDIDATES = 50, 10
 PAPER_FORM, SAME_SONG_FORM = "50 candidates", "same song, 10 candidates"
-TYPED_VELOCITY, SEQUENCED = 80, "as sequenced"
+SEQUENCED, TYPED, TYPED_VELOCITY = "as sequenced", "typed", 80
 # The kinds of query. Candidates are always as they were sequenced.
 QUERY_KINDS: dict[str, Callable[[Phrases], Phrases]] = {
     SEQUENCED: lambda phrases: phrases,
-    "typed": lambda phrases: at_one_velocity(phrases, TYPED_VELOCITY),
+    TYPED: lambda phrases: at_one_velocity(phrases, TYPED_VELOCITY),
     "typed and notated": lambda phrases: at_one_velocity(as_notated(phrases), TYPED_VELOCITY),
 }
 

@@ -12,7 +12,7 @@ from pirhdy_hf.models.distributed import gather
 
 from .scorers import Scorer, StagedScorer
 
-_EXCLUDED = -1e4
+EXCLUDED = -1e4
 RIVALS, RIVAL_SHARPNESS = 4, 0.8  # under 1, so that the second stage also meets easier rivals
 
 
@@ -43,9 +43,16 @@ def possible_negatives(queries: PairSide, candidates: PairSide, labels: Tensor) 
     return ~true[row][:, column]
 
 
+def draw_rivals(chances: Tensor, count: int) -> Tensor:
+    """[queries, count]. Even quantiles of a shuffled batch draw fairly, and alike in every process."""
+    quantiles = (torch.arange(count, device=chances.device) + 0.5) / count
+    rivals = torch.searchsorted(chances.cumsum(1), quantiles.repeat(len(chances), 1))
+    return rivals.clamp(max=chances.shape[1] - 1)  # NaN sorts beyond the end, and must reach the loss
+
+
 def contrastive(scores: Tensor, row: Tensor, column: Tensor, negatives: Tensor) -> Tensor:
     """Softmax cross-entropy of each true pair against its row's and its column's negatives."""
-    rivals, true = scores.masked_fill(~negatives, _EXCLUDED), scores[row, column]
+    rivals, true = scores.masked_fill(~negatives, EXCLUDED), scores[row, column]
     by_row, by_column = rivals.logsumexp(1)[row], rivals.logsumexp(0)[column]
     return (softplus(by_row - true) + softplus(by_column - true)).mean() / 2
 
@@ -86,11 +93,8 @@ def _staged_loss(
     """
     partial = scorer.first_stage(queries.vectors, candidates.vectors)
     first, others = partial.sum(2), possible & ~own
-    chances = (first.detach() * RIVAL_SHARPNESS).masked_fill(~others, _EXCLUDED).softmax(1)
-    # Even quantiles of a shuffled batch draw fairly, and alike in every process.
-    quantiles = (torch.arange(RIVALS, device=first.device) + 0.5) / RIVALS
-    rivals = torch.searchsorted(chances.cumsum(1), quantiles.repeat(len(chances), 1))
-    rivals = rivals.clamp(max=first.shape[1] - 1)  # NaN sorts beyond the end, and must reach the loss
+    chances = (first.detach() * RIVAL_SHARPNESS).masked_fill(~others, EXCLUDED).softmax(1)
+    rivals = draw_rivals(chances, RIVALS)
 
     read = (possible & own).scatter(1, rivals, True)
     read[row, column] = True
@@ -98,7 +102,7 @@ def _staged_loss(
     corrections = scorer.second_stage(queries.vectors, candidates.vectors, partial, cells)
     scores = first.index_put(cells, corrections, accumulate=True)
     estimates = scores.gather(1, rivals) - (chances.gather(1, rivals) * RIVALS).log()
-    estimate = estimates.masked_fill(~others.gather(1, rivals), _EXCLUDED).logsumexp(1)
+    estimate = estimates.masked_fill(~others.gather(1, rivals), EXCLUDED).logsumexp(1)
     final = softplus(estimate[row] - scores[row, column]).mean()
     return scores, (contrastive(first, row, column, others) + final) / 2
 
