@@ -21,5 +21,13 @@ max_steps: 3200
 learning_rate: 3.5e-3
 warmup_ratio: 0.02
 weight_decay: 0.3
+mixed_precision: auto
 eval_steps: 400
+save_steps: 50
 keep_best: false
+# The same again, for twice as long. On validation artists, this gained more than a reader of passages did.
+# For the shipped weights, both phases ran in float32.
+then:
+  max_steps: 6400
+  learning_rate: 3.0e-3
+  seed: 1
