@@ -9,7 +9,9 @@ import symusic
 import midi
 from performances import band, played, seconds, sequenced
 from pirhdy_hf import PiRhDyError, PiRhDyIndex, suggest_accompaniments, suggest_continuations
+from pirhdy_hf.collection.members import read_library
 from pirhdy_tokenization.midi.writing.editing import EditableFile
+from pirhdy_tokenization.parser import Parser
 
 EXTRAS = [(0, midi.tempo(84)), (17, midi.tempo(90)), (3.3, b"\xb0\x40\x7f"), (5, midi.meta(5, b"la"))]
 
@@ -69,6 +71,25 @@ def test_a_continuation_starts_where_the_tune_stops_and_in_its_register(index, q
     start, _, pitch = track(index.complete(midi.simple(tune)).arrangements[0], "Continuation")
     assert quarters <= start.min() < quarters + 4
     assert abs(np.median(pitch) - np.median([note[2] for note in tune[-24:]])) <= 6
+
+
+def test_a_sequel_that_leaps_two_octaves_stays_in_the_tune_s_register(tmp_path):
+    tune, *backing = midi.parts(1, 48)
+    leaping = [(at, length, pitch + 24 * (at >= 32), velocity) for at, length, pitch, velocity in tune]
+    (tmp_path / "leap.mid").write_bytes(midi.simple(leaping, *backing, names=[b"Melody"]))
+    found = suggest_continuations(midi.simple(*opening(1, 32, 0)), tmp_path, num_proc=0)
+    written = track(found.arrangements[0], "Continuation")[2]
+    assert (written % 12).tolist() == [pitch % 12 for at, _, pitch, _ in tune if 32 <= at < 48]
+    assert abs(np.median(written) - np.median([pitch for at, _, pitch, _ in tune if at < 32][-24:])) <= 6
+
+
+@pytest.mark.parametrize(("notes", "sameness"), [(3, 0), (8, 1)])
+def test_a_few_long_notes_are_not_enough_to_recognise_a_song(tmp_path, notes, sameness):
+    tune = [(at * 16 / notes, 16 / notes, 72 + at % notes, 80) for at in range(3 * notes)]
+    (tmp_path / "slow.mid").write_bytes(midi.simple(tune, names=[b"Melody"]))
+    library = read_library([tmp_path], 0, None, Parser(), [])
+    first = np.array([0])
+    assert library.sameness(library.material.phrases.take(first), first) == pytest.approx([sameness])
 
 
 def test_long_alternatives_differ_and_name_their_sources(index, tmp_path):

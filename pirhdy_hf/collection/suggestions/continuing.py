@@ -31,7 +31,8 @@ LONG_REST_COST = 100.0  # so that a phrase which starts over a bar late comes af
 class _Option:
     """A row of the material, whose note values are `stretch` times the melody's.
 
-    A real sequel rises by `semitones`. Any other phrase has None, and moves to the melody's register.
+    A real sequel rises by `semitones`, unless that leaves it an octave from the user's own last notes.
+    Then it moves to their register, like any other phrase, which has None.
     """
 
     score: float
@@ -131,8 +132,9 @@ class Continuer:
         tune, own, sources, used = self.tune, len(melody), [], set()
         own_bars = Bars.of(tune.song.time_signatures)
         end = int(own_bars.start(own_bars.at(np.array([start])) + bars)[0])
+        recent = melody[-RECENT_NOTES:]  # the user's own, so that a long continuation does not drift
         while True:
-            melody = Notes.concatenate([melody, self._placed(option, melody, start)])
+            melody = Notes.concatenate([melody, self._placed(option, start, int(melody.end[-1]), recent)])
             sources.append(f"from bar {tune.bar_at(start)}: {self.library.source(option.row)}")
             used.add(option.row)
             start += round(BARS_PER_PHRASE * size / option.stretch)
@@ -149,8 +151,8 @@ class Continuer:
             "Continuation", program, replace(notes, pitch=pitch, end=np.minimum(notes.end, end)), sources
         )
 
-    def _placed(self, option: _Option, melody: Notes, start: int) -> Notes:
-        """The phrase from `start` on, after its upbeat if there is room, as high and loud as the melody."""
+    def _placed(self, option: _Option, start: int, earliest: int, recent: Notes) -> Notes:
+        """The phrase from `start` on, with its upbeat from `earliest` on, as high and loud as `recent`."""
         material = self.library.material
         notes, before = self._notes(option.row), int(material.uses.partner[option.row])
         if before != NONE:
@@ -161,10 +163,10 @@ class Continuer:
         notes = _stretched(
             replace(notes, start=notes.start + start, end=notes.end + start), start, 1 / option.stretch
         )
-        notes, recent = notes[notes.start >= min(melody.end[-1], notes.start[-1])], melody[-RECENT_NOTES:]
-        semitones = option.semitones
-        if semitones is None:
-            semitones = OCTAVE * round((np.median(recent.pitch) - np.median(notes.pitch)) / OCTAVE)
+        notes, semitones = notes[notes.start >= min(earliest, notes.start[-1])], option.semitones or 0
+        octaves_too_low = (np.median(recent.pitch) - np.median(notes.pitch) - semitones) / OCTAVE
+        if option.semitones is None or abs(octaves_too_low) >= 1:
+            semitones += OCTAVE * round(octaves_too_low)
         dynamics = (notes.velocity - notes.velocity.mean()) * min(
             recent.velocity.std() / (notes.velocity.std() + 1), 1
         )

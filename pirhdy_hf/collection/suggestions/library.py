@@ -17,6 +17,8 @@ from pirhdy_tokenization.steps.phrases import Phrases
 from .material import CHORDS, MELODY, Material
 
 PLACES_IN_A_BAR, OUTLINE_SLOTS = 16, 128
+# With fewer notes, most phrases have their double in some other song of a large collection.
+NOTES_TO_RECOGNISE = 4
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class Library:
     def sameness(self, phrase: Phrases, rows: Ints) -> Floats:
         """From 0 to 1: how far they have the same intervals at the same times, in any key."""
         places, (_, vectors) = self._melody_outlines
-        return (vectors @ outlines(phrase)[1][0])[places[rows]]
+        outline = outlines(phrase)[1][0]
+        return (vectors @ outline)[places[rows]] * (np.count_nonzero(outline) >= NOTES_TO_RECOGNISE)
 
     @cached_property
     def chord_changes(self) -> Floats:
