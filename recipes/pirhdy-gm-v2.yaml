@@ -19,5 +19,16 @@ max_steps: 3600
 learning_rate: 4.0e-3
 warmup_ratio: 0.02
 weight_decay: 0.25
+mixed_precision: auto
 eval_steps: 300
+save_steps: 50
 keep_best: false
+# The last stage: pirhdy-v2 learns to read a query and one of its best candidates as one passage.
+then:
+  reader_from: pirhdy-v2
+  sampling: {queries: 4, augment: 0.3, other_leads: 0.3, typed: 0.55}
+  batch_size: 20
+  max_steps: 12000
+  learning_rate: 1.0e-3
+  weight_decay: 0.05
+  eval_steps: 500

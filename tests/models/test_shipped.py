@@ -71,8 +71,9 @@ def test_all_are_there_small_and_load_as_float32():
         name: sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir())
         for name in shipped_names()
     }
-    for name in (SECOND_ENCODER, DEFAULT_MELODY_CHECKPOINT, "pirhdy-gm-v2", "pirhdy-gh-v2"):
+    for name in (SECOND_ENCODER, DEFAULT_MELODY_CHECKPOINT, "pirhdy-gh-v2"):
         assert sizes.pop(name) < 5e6
+    assert sizes.pop("pirhdy-gm-v2") < 8e6  # it holds a copy of the second encoder
     assert sum(sizes.values()) < 25e6
     models = [PiRhDyEmbedder.from_pretrained(name).model for name in shipped_names()]
     assert {weight.dtype for model in models for weight in model.parameters()} == {torch.float32}

@@ -110,7 +110,7 @@ class PiRhDyConfig(BaseConfig):
     comparer_size: int = 32
     same_song_weight: float = 0.5
     reader: dict[str, Any] | None = None
-    reader_shortlist: int = 16
+    reader_shortlist: int = 8
     reader_weight: float = 1.0
     # The song encoder and the genre head
     song_encoder: bool = False
