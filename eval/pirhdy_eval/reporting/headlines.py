@@ -8,7 +8,7 @@ from typing import Any
 from pirhdy_eval.columns import is_baseline
 from pirhdy_eval.published import first_figure
 from pirhdy_eval.tasks.collection.search import queries_of
-from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED
+from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED, TYPED
 from pirhdy_eval.transfer.benchmarks import MEAN
 from pirhdy_hf.data.naming import TEST
 from pirhdy_hf.hub.files import read_json
@@ -74,18 +74,32 @@ HEADLINES = (
         "embedder",
     ),
     Headline(
-        "continue a melody, MAP among 50",
+        "continue a typed melody, MAP among 50",
         "completion",
         "MAP",
-        "pirhdy-gm",
+        "pirhdy-gm-v2",
+        {"form": PAPER_FORM, "query": TYPED},
+    ),
+    Headline(
+        "the same with the sequencer's velocities",
+        "completion",
+        "MAP",
+        "pirhdy-gm-v2",
         {"form": PAPER_FORM, "query": SEQUENCED},
         "MusicBERT base",
     ),
     Headline(
-        "accompany a melody, MAP among 50",
+        "accompany a typed melody, MAP among 50",
         "accompaniment",
         "MAP",
-        "pirhdy-gh",
+        "pirhdy-gh-v2",
+        {"form": PAPER_FORM, "query": TYPED},
+    ),
+    Headline(
+        "the same with the sequencer's velocities",
+        "accompaniment",
+        "MAP",
+        "pirhdy-gh-v2",
         {"form": PAPER_FORM, "query": SEQUENCED},
         "MusicBERT base",
     ),
