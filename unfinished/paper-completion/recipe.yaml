@@ -1,0 +1,27 @@
+# The paper's own setting for completion, on top of paper-pretrain.yaml: a joint encoder of both phrases,
+# the binary pair objective with one random negative, and the paper's filters.
+task: completion
+dataset: data/lakh-highest
+output_dir: runs/paper-completion
+init_from: runs/paper-pretrain
+model:
+  scorer: joint
+  objective: binary
+  same_song_weight: 0
+  dropout: 0.15
+sampling:
+  queries: 1
+  partners: 1
+  min_melody: 0.75
+  min_accompaniment: 0.5
+  min_periods: 2
+  augment: 0.5
+# The paper names no optimizer. Muon learnt faster than AdamW in trials on the validation split.
+learning_rate: 2.0e-3
+warmup_ratio: 0.02
+weight_decay: 0.25
+batch_size: 64
+max_steps: 4000  # over an hour on one core
+eval_steps: 400
+eval_songs: 1024
+keep_best: false
