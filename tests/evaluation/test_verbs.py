@@ -8,9 +8,10 @@ import pytest
 
 import midi
 import tiny
+from pirhdy_eval.baselines.untrained import write_untrained
 from pirhdy_eval.tasks import ablation, genre_classifiers
 from pirhdy_eval.tasks.genre import artist_groups
-from pirhdy_hf import PiRhDyTokenizer
+from pirhdy_hf import PiRhDyModel, PiRhDyTokenizer
 from pirhdy_hf.data.naming import artist_key, split_of
 from pirhdy_hf.training.recipe_files import read_recipe
 
@@ -104,6 +105,32 @@ def test_genre_beats_the_majority_in_both_kinds_of_fold(pirhdy_eval, dataset, mo
         assert {"tonnetz CNN", "SIA", "P2"} < scores.keys()
 
 
+def test_a_control_has_random_weights_and_the_checkpoint_s_counts(small, tmp_path):
+    trained = PiRhDyModel.from_pretrained(small)
+    control = PiRhDyModel.from_pretrained(write_untrained(small, tmp_path, seed=1))
+    assert not control.song_encoder.programs.weight.equal(trained.song_encoder.programs.weight)
+    assert control.song_encoder.standardise.mean.equal(trained.song_encoder.standardise.mean)
+    assert control.song_encoder.standardise.mean.any()
+
+
+def test_genre_takes_either_encoder_with_its_control(pirhdy_eval, dataset, checkpoint_v2, tmp_path):
+    phrases = tiny.trained("completion", dataset, tmp_path / "phrases")
+    outcome = pirhdy_eval("genre", "-d", dataset, "-m", phrases, "-m", checkpoint_v2, "--controls", "--json")
+    scores = figures(outcome, "model", "macro AUC", folds="artist")
+    assert list(scores)[2:] == [
+        "phrases",
+        "small-v2",
+        "phrases, random weights",
+        "small-v2, random weights",
+    ]
+
+
+def test_genre_checkpoints_are_measured_on_artists_that_they_never_met(pirhdy_eval, dataset, tmp_path):
+    model = tiny.trained("genre", dataset, tmp_path / "own")
+    outcome = pirhdy_eval("genre-checkpoints", "-d", dataset, "-m", model, "--json")
+    assert list(figures(outcome, "model", "songs")) == ["majority", "own"]
+
+
 def test_folds_by_artist_keep_a_song_under_two_artists_together():
     rows = [
         {"artist": artist, "group": group} for artist, group in [("A", 1), ("The A", 2), ("B", 2), ("C", 3)]
@@ -113,14 +140,15 @@ def test_folds_by_artist_keep_a_song_under_two_artists_together():
 
 
 def test_the_paper_s_tables_and_the_pretraining_study(pirhdy_eval, dataset, monkeypatch, tmp_path):
-    monkeypatch.setattr(ablation, "TABLE_3_SHARES", (1.0,))
-    monkeypatch.setattr(ablation, "TABLE_4_SHARES", (0.01, 0.6, 1.0))
+    monkeypatch.setattr(ablation, "SHARES", (0.01, 0.6, 1.0))
     monkeypatch.setattr(ablation, "measure", partial(ablation.measure, most=10))
     outcome = pirhdy_eval(
         "ablation", "-d", dataset, "--steps", 2, "--width", 4, "--json", "--plot", tmp_path / "a.png"
     )
     assert (tmp_path / "a.png").exists()
     assert list(figures(outcome, "model", "100%")) == list(ablation.VARIANTS)
+    weights = figures(outcome, "model", "weights")
+    assert weights[ablation.CP] > weights[ablation.WT]
     assert sum("Observation" in note for note in outcome.rows[0]["notes"]) == 5
     outcome = pirhdy_eval(
         "ablation", "-d", dataset, "--study", "pretraining", "--seconds", 0.1, "--split", "train", "--json"

@@ -1,6 +1,8 @@
 """The paper's studies."""
 
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
@@ -87,6 +89,9 @@ def genre(
     patterns: Annotated[
         bool, typer.Option("--patterns", help="Also repeated patterns, by SIA and by P2.")
     ] = False,
+    controls: Annotated[
+        bool, typer.Option("--controls", help="Also each checkpoint with random weights.")
+    ] = False,
     seed: Seed = 0,
     as_json: AsJson = False,
     output: Output = None,
@@ -97,17 +102,15 @@ def genre(
     Example: pirhdy-eval genre -d lakh -m pirhdy-song -m pirhdy-gm
     """
     from pirhdy_eval.baselines.training import Budget
+    from pirhdy_eval.baselines.untrained import write_untrained
     from pirhdy_eval.tasks.genre import evaluate
     from pirhdy_hf.data.stored import StoredDataset
 
-    report = evaluate(
-        StoredDataset.open(dataset),
-        models or [DEFAULT_CHECKPOINT],
-        configs or [],
-        Budget(baseline_steps, baseline_minutes, baseline_folder),
-        patterns,
-        seed,
-    )
+    stored, trained = StoredDataset.open(dataset), models or [DEFAULT_CHECKPOINT]
+    budget = Budget(baseline_steps, baseline_minutes, baseline_folder)
+    with tempfile.TemporaryDirectory() as folder:
+        untrained = [write_untrained(name, Path(folder), seed) for name in trained] if controls else []
+        report = evaluate(stored, [*trained, *untrained], configs or [], budget, patterns, seed)
     report.deliver(as_json, output, plot)
 
 

@@ -29,8 +29,9 @@ VARIANTS: dict[str, dict[str, Any]] = {
     WT: {},
     CP: {"vocabulary": "cartesian"},
 }
-TABLE_3_SHARES, TABLE_4_SHARES = (0.2, 0.4, 0.6, 0.8, 1.0), (0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
-TIE = 0.01  # losses within this share of each other count as equal
+SHARES = (0.01, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
+WEIGHTS = "weights"
+TIE = 0.01  # figures within this share of each other count as equal
 
 
 def variant_settings(name: str, width: int) -> dict[str, Any]:
@@ -43,18 +44,26 @@ def variant_settings(name: str, width: int) -> dict[str, Any]:
     return paper | {"hidden_size": width} | VARIANTS[name]
 
 
+def needed_shares(name: str) -> list[float]:
+    """Those of a variant that the observations rest on."""
+    if name == WT:
+        return list(SHARES)
+    return [share for share in SHARES if share in ((0.01, 0.05, 0.2, 1) if name == CP else (0.2, 1))]
+
+
 def paper_tables(
     dataset: StoredDataset, steps: int, width: int, all_shares: bool, split: str, seed: int
 ) -> Report:
     """As in the paper, less data means less training: each run gets its share of the steps."""
     losses: dict[str, dict[float, float]] = {}
+    weights: dict[str, int] = {}
     for name in VARIANTS:
-        shares = TABLE_4_SHARES if name in (WT, CP) else TABLE_3_SHARES
-        for share in shares if all_shares or name == WT else [s for s in shares if s in (0.01, 0.05, 0.2, 1)]:
+        for share in SHARES if all_shares else needed_shares(name):
             try:
                 setup = trained(
                     dataset,
                     task="pretrain",
+                    view="runs",
                     model=variant_settings(name, width),
                     sampling={"negatives": "uniform", "centres": CENTRES},
                     batch_size=SONGS,
@@ -69,13 +78,17 @@ def paper_tables(
             if not (batches := setup.held_out(split, HELD_OUT_SONGS)):
                 raise PiRhDyError(f"{dataset.name}: has no {split} split")
             losses.setdefault(name, {})[share] = mean_loss(setup.model, batches, setup.model.device)
+            weights[name] = setup.model.num_parameters()
     rows = [
-        {"model": name} | {f"{s:.0%}": found.get(s) for s in TABLE_4_SHARES} for name, found in losses.items()
+        {"model": name, WEIGHTS: weights[name]} | {f"{share:.0%}": found.get(share) for share in SHARES}
+        for name, found in losses.items()
     ]
     budget = (
         f"BCE on the {split} split. Width {width}; at 100%, {steps:,} steps of {SONGS * CENTRES} centres."
     )
-    return Report(rows, "100%", [budget, *observations(losses)])
+    return Report(
+        rows, "100%", [budget, f"Melody rule: {dataset.manifest.parser().melody}.", *observations(losses)]
+    )
 
 
 def observations(losses: dict[str, dict[float, float]]) -> list[str]:
