@@ -8,6 +8,7 @@ import pytest
 
 import pirhdy_hf
 from examples import EXAMPLE, run_page
+from pirhdy_eval.reporting.claims import with_claims
 from pirhdy_eval.reporting.headlines import with_headlines
 from pirhdy_eval.reporting.results_page import rendered
 
@@ -47,6 +48,11 @@ def test_the_readme_s_figures_are_written_from_the_json():
     readme = (ROOT / "README.md").read_text()
     assert "| strongest baseline |" in readme
     assert with_headlines(readme, ROOT / "docs/results") == readme
+
+
+def test_the_paper_s_claims_are_written_from_the_json():
+    page = (ROOT / "docs/paper.md").read_text()
+    assert with_claims(page, ROOT / "docs/results") == page
 
 
 def test_the_api_reference_lists_every_public_name():

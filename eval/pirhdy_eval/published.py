@@ -34,8 +34,8 @@ _GENRE = {
     "pianoroll CNN": ("0.640 / 0.876", "0.365 / 0.774"),
     "paper-accompaniment": ("0.663 / 0.891", "0.448 / 0.782"),
     "paper-completion": ("0.668 / 0.895", "0.471 / 0.832"),
-    _MUSICBERT: ("0.784", "0.645"),
 }
+_BEST_GENRE = {"SIA": _GENRE["SIA"], "P2": _GENRE["P2"], _MUSICBERT: ("0.784", "0.645")}
 # All of Clean MIDI, by Choi et al. (2025): nDCG / MRR.
 _SEARCH = {"MusicBERT small": "0.563 / 0.590", "CLaMP 3": "0.697 / 0.709"}
 # Accuracy, as summaries of arXiv 2608.11026, 2505.15559 and 2507.04776 give it, by benchmark and mode.
@@ -58,6 +58,7 @@ _ABLATION = {
     WT: "0.0617",
     CP: "0.0804",
 }
+WT_BY_SHARE = {"20%": 0.0668, "100%": float(_ABLATION[WT])}
 
 Figures = list[tuple[dict[str, Any], str]]
 
@@ -66,17 +67,22 @@ def _ranking(figures: dict[str, str]) -> Figures:
     return [({"form": PAPER_FORM, "query": SEQUENCED, "model": name}, own) for name, own in figures.items()]
 
 
+def _genre(figures: dict[str, tuple[str, str]]) -> Figures:
+    return [
+        ({"labels": labels, "folds": "file", "model": name}, values[column])
+        for column, labels in enumerate(("genre", "genre_masd"))
+        for name, values in figures.items()
+    ]
+
+
 # By the name of the report. The last field of each key names the system.
 PUBLISHED: dict[str, Figures] = {
     "completion": _ranking({_MUSICBERT: "0.985"}),
     "accompaniment": _ranking({_MUSICBERT: "0.946"}),
     "completion-highest": _ranking(_COMPLETION),
     "accompaniment-highest": _ranking(_ACCOMPANIMENT),
-    "genre": [
-        ({"labels": labels, "folds": "file", "model": name}, values[column])
-        for column, labels in enumerate(("genre", "genre_masd"))
-        for name, values in _GENRE.items()
-    ],
+    "genre": _genre(_BEST_GENRE),
+    "genre-highest": _genre(_GENRE),
     "search": [({"queries": ALL_QUERIES, "embedder": name}, value) for name, value in _SEARCH.items()],
     "transfer": [
         ({"benchmark": benchmark, "mode": mode, "model": name}, value)
@@ -90,6 +96,15 @@ PUBLISHED: dict[str, Figures] = {
 def first_figure(report: str, system: str) -> str:
     """The first of the figures that were published for the system."""
     return next(value for key, value in PUBLISHED[report] if system in key.values()).partition(" / ")[0]
+
+
+def figures_of(report: str, setting: dict[str, Any], measure: str) -> dict[str, float]:
+    """By system. Of a pair of figures, the second is the AUC."""
+    return {
+        key["model"]: float(value.split(" / ")[-1 if "AUC" in measure else 0])
+        for key, value in PUBLISHED[report]
+        if setting.items() <= key.items()
+    }
 
 
 def with_published(rows: list[dict[str, Any]], report: str) -> list[dict[str, Any]]:

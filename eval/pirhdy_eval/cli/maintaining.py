@@ -93,10 +93,12 @@ def ship(run_folder: Path, name: str) -> None:
 
 
 def write_results(page: Path = Path("docs/results"), readme: Path = Path("README.md")) -> None:
-    """For maintainers: rewrite the results pages, the README's figures and the cards from the JSON files."""
-    from pirhdy_eval.reporting import headlines, results_page, shipping
+    """For maintainers: rewrite the figures in the docs, the README and the cards from the JSON files."""
+    from pirhdy_eval.reporting import claims, headlines, results_page, shipping
     from pirhdy_hf.hub.files import write_text
 
     results_page.write_pages(page)
     write_text(readme, headlines.with_headlines(readme.read_text(encoding="utf-8"), page))
+    paper = page.parent / "paper.md"
+    write_text(paper, claims.with_claims(paper.read_text(encoding="utf-8"), page))
     shipping.write_cards(page / results_page.DATA)
