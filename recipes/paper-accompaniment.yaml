@@ -25,7 +25,12 @@ sampling:
 learning_rate: 2.0e-3
 warmup_ratio: 0.02
 batch_size: 40
-max_steps: 4000  # over an hour on one core
+max_steps: 4000  # about two hours on one core
 eval_steps: 400
 eval_songs: 1024
 keep_best: false
+# The validation loss still falls at the end, so the run goes on at a lower rate.
+then:
+  max_steps: 2000
+  learning_rate: 6.0e-4
+  seed: 1

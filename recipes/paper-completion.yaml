@@ -28,7 +28,12 @@ learning_rate: 2.0e-3
 warmup_ratio: 0.02
 weight_decay: 0.25
 batch_size: 64
-max_steps: 4000  # over an hour on one core
+max_steps: 4000  # about two hours on one core
 eval_steps: 400
 eval_songs: 1024
 keep_best: false
+# The validation loss still falls at the end, so the run goes on at a lower rate.
+then:
+  max_steps: 4000
+  learning_rate: 1.0e-3
+  seed: 1

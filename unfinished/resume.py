@@ -1,9 +1,12 @@
 """`pirhdy train`, which goes on from the weights in this folder if the run has no state of its own.
 
 Usage: python unfinished/resume.py NAME RECIPE [YAML mapping of settings]
+
+A NAME that ends in `-first` runs the recipe's first phase. Any other runs the second, from `NAME-first`.
 """
 
 import json
+import shutil
 import sys
 from pathlib import Path
 
@@ -15,6 +18,10 @@ from pirhdy_hf.training.setups.choice import new_setup
 
 name, recipe_file, *settings = sys.argv[1:]
 recipe = read_recipe(recipe_file, {"output_dir": f"runs/{name}"} | (read_yaml("".join(settings)) or {}))
+between = Path("runs", name.removesuffix("-first") + "-first")
+recipe = recipe.phases(between)[between.name != name]
+if between.name != name and not between.exists():
+    shutil.copytree(Path("unfinished", between.name), between)
 setup = new_setup(recipe)
 loop = TrainingLoop(setup, new_accelerator(recipe))
 kept = Path("unfinished", name)
