@@ -76,7 +76,10 @@ def pattern_regression(counts: Any, fold: Fold) -> tuple[Floats, Floats]:
         return majority(fold)
     counts = counts[:, shared]
     weighted = TfidfTransformer(sublinear_tf=True).fit(counts[fold.fit]).transform(counts)
-    models = [LogisticRegression(C=strength, solver="liblinear", dual=True) for strength in PATTERN_STRENGTHS]
+    models = [
+        LogisticRegression(C=strength, solver="liblinear", dual=True, max_iter=1000, random_state=0)
+        for strength in PATTERN_STRENGTHS
+    ]
     return _one_for_each_class(weighted, fold, models)
 
 
