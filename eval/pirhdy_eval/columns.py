@@ -3,6 +3,7 @@
 INTERVAL = " 95%"  # after a figure's name
 HOURS = "hours trained"
 RANDOM_WEIGHTS = ", random weights"  # after a checkpoint's name
+FROZEN = ", frozen, new head"  # after the name of a checkpoint that was trained for another task
 
 
 def is_baseline(name: str) -> bool:

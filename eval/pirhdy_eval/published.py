@@ -2,11 +2,13 @@
 
 from typing import Any
 
+from pirhdy_eval.columns import FROZEN
 from pirhdy_eval.tasks.ablation import CP, WT
 from pirhdy_eval.tasks.collection.search import ALL_QUERIES
 from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED
 
 COLUMN = "published, other data"
+GM, GH = "paper-completion", "paper-accompaniment"  # the recipes of the paper's two models
 
 # Full Lakh, split by file: MAP, from the paper, and for MusicBERT from Zeng et al. (2021).
 _COMPLETION = {
@@ -14,14 +16,14 @@ _COMPLETION = {
     "melody2vec backward": "0.641",
     "tonnetz CNN": "0.683",
     "pianoroll CNN": "0.762",
-    "paper-accompaniment, frozen, new head": "0.858",
-    "paper-completion": "0.971",
+    GH + FROZEN: "0.858",
+    GM: "0.971",
 }
 _ACCOMPANIMENT = {
     "tonnetz CNN": "0.423",
     "pianoroll CNN": "0.567",
-    "paper-completion, frozen, new head": "0.567",
-    "paper-accompaniment": "0.651",
+    GM + FROZEN: "0.567",
+    GH: "0.651",
 }
 _MUSICBERT = "MusicBERT base"
 # From the same two: F1 / AUC, for Top-MAGD and for MASD.
@@ -32,8 +34,8 @@ _GENRE = {
     "melody2vec backward": ("0.647 / 0.883", "0.293 / 0.776"),
     "tonnetz CNN": ("0.627 / 0.871", "0.253 / 0.794"),
     "pianoroll CNN": ("0.640 / 0.876", "0.365 / 0.774"),
-    "paper-accompaniment": ("0.663 / 0.891", "0.448 / 0.782"),
-    "paper-completion": ("0.668 / 0.895", "0.471 / 0.832"),
+    GH: ("0.663 / 0.891", "0.448 / 0.782"),
+    GM: ("0.668 / 0.895", "0.471 / 0.832"),
 }
 _BEST_GENRE = {"SIA": _GENRE["SIA"], "P2": _GENRE["P2"], _MUSICBERT: ("0.784", "0.645")}
 # All of Clean MIDI, by Choi et al. (2025): nDCG / MRR.

@@ -1,20 +1,17 @@
 """The table of the paper's claims. Each says that one system beats others, which other data can check."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pirhdy_eval.published import WT_BY_SHARE, figures_of
+from pirhdy_eval.columns import FROZEN
+from pirhdy_eval.published import GH, GM, WT_BY_SHARE, figures_of
 from pirhdy_eval.tasks.ablation import CP, FEATURE_VARIANTS, TIE, WT
 from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED
-from pirhdy_hf.hub.files import read_json
 
-from .results_page import DATA
+from .results_page import rows_of, with_table
 
-_BLOCK = re.compile(r"(<!-- claims -->\n).*?(<!-- end -->)", re.DOTALL)
-_GM, _GH, _FROZEN = "paper-completion", "paper-accompaniment", ", frozen, new head"
 _CNNS = ("pianoroll CNN", "tonnetz CNN")
 _EMBEDDINGS = (*_CNNS, "melody2vec forward", "melody2vec backward")
 
@@ -32,8 +29,7 @@ class Claim:
     is_loss: bool = False
 
     def line(self, results: Path) -> str:
-        rows = read_json(results / DATA / f"{self.report}.json")["rows"]
-        ours, theirs = self._figures([row for row in rows if self.setting.items() <= row.items()])
+        ours, theirs = self._figures(rows_of(results, self.report, self.setting))
         published = self._cell(theirs) if {self.winner, *self.rivals} <= theirs.keys() else "not measured"
         return f"| {self.title} | {published} | {self._cell(ours)} | {self._verdict(ours)} |"
 
@@ -75,7 +71,7 @@ def _ranking(task: str, title: str, winner: str, *rivals: str) -> Claim:
 
 def _genre(title: str, *rivals: str) -> list[Claim]:
     return [
-        Claim(f"{name}: {title} ({measure})", "genre-highest", measure, _GM, rivals, setting)
+        Claim(f"{name}: {title} ({measure})", "genre-highest", measure, GM, rivals, setting)
         for name, labels in (("Top-MAGD", "genre"), ("MASD", "genre_masd"))
         for setting in [{"labels": labels, "folds": "file"}]
         for measure in ("macro AUC", "micro-F1")
@@ -91,24 +87,19 @@ CLAIMS = (
         "All the data beats a fifth of it (loss)", "ablation", "", "100%", ("20%",), {"model": WT}, True
     ),
     _ablation("A vocabulary of features beats a cartesian one", WT, CP),
-    _ranking("completion", "GM beats the baselines", _GM, *_EMBEDDINGS),
-    _ranking("completion", "frozen GH beats the baselines", _GH + _FROZEN, *_EMBEDDINGS),
-    _ranking("completion", "GM beats frozen GH", _GM, _GH + _FROZEN),
-    _ranking("completion", "local pretraining helps", _GM, f"{_GM}-unpretrained"),
-    _ranking("accompaniment", "GH beats the baselines", _GH, *_CNNS),
-    _ranking("accompaniment", "frozen GM beats the baselines", _GM + _FROZEN, *_CNNS),
-    _ranking("accompaniment", "GH beats frozen GM", _GH, _GM + _FROZEN),
-    _ranking("accompaniment", "local pretraining helps", _GH, f"{_GH}-unpretrained"),
+    _ranking("completion", "GM beats the baselines", GM, *_EMBEDDINGS),
+    _ranking("completion", "frozen GH beats the baselines", GH + FROZEN, *_EMBEDDINGS),
+    _ranking("completion", "GM beats frozen GH", GM, GH + FROZEN),
+    _ranking("completion", "local pretraining helps", GM, f"{GM}-unpretrained"),
+    _ranking("accompaniment", "GH beats the baselines", GH, *_CNNS),
+    _ranking("accompaniment", "frozen GM beats the baselines", GM + FROZEN, *_CNNS),
+    _ranking("accompaniment", "GH beats frozen GM", GH, GM + FROZEN),
+    _ranking("accompaniment", "local pretraining helps", GH, f"{GH}-unpretrained"),
     *_genre("GM beats the baselines", "SIA", "P2", *_EMBEDDINGS),
-    *_genre("GM beats GH", _GH),
+    *_genre("GM beats GH", GH),
 )
 
 
 def with_claims(page: str, results: Path) -> str:
     head = ["| claim | in the paper | here | holds? |", "|---|---|---|---|"]
-    return _BLOCK.sub(
-        lambda match: (
-            match[1] + "\n".join([*head, *(claim.line(results) for claim in CLAIMS), ""]) + match[2]
-        ),
-        page,
-    )
+    return with_table(page, "claims", head, (claim.line(results) for claim in CLAIMS))

@@ -1,6 +1,5 @@
 """The README's table of figures, each beside its strongest baseline and the published best."""
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,8 @@ from pirhdy_eval.tasks.collection.search import queries_of
 from pirhdy_eval.tasks.ranking.protocol import PAPER_FORM, SEQUENCED, TYPED
 from pirhdy_eval.transfer.benchmarks import MEAN
 from pirhdy_hf.data.naming import TEST
-from pirhdy_hf.hub.files import read_json
 
-from .results_page import DATA
-
-_BLOCK = re.compile(r"(<!-- headlines -->\n).*?(<!-- end -->)", re.DOTALL)
+from .results_page import rows_of, with_table
 
 
 @dataclass(frozen=True)
@@ -35,11 +31,7 @@ class Headline:
     rival: str = "model"
 
     def line(self, results: Path) -> str:
-        rows = [
-            row
-            for row in read_json(results / DATA / f"{self.report}.json")["rows"]
-            if self.setting.items() <= row.items() and self.measure in row
-        ]
+        rows = [row for row in rows_of(results, self.report, self.setting) if self.measure in row]
         (own,) = (row for row in rows if row[self.rival] == self.ours)
         baselines = [row for row in rows if is_baseline(row[self.rival])]
         best = max(baselines, key=lambda row: row[self.measure])
@@ -123,5 +115,4 @@ HEADLINES = (
 
 def with_headlines(readme: str, results: Path) -> str:
     head = ["| task | ours | strongest baseline | published best, on other data |", "|---|--:|---|---|"]
-    table = "\n".join([*head, *(headline.line(results) for headline in HEADLINES), ""])
-    return _BLOCK.sub(lambda match: match[1] + table + match[2], readme)
+    return with_table(readme, "headlines", head, (headline.line(results) for headline in HEADLINES))

@@ -1,6 +1,7 @@
 """Fill the results pages: between `<!-- NAME -->` and `<!-- end -->` stands what `data/NAME.json` holds."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +38,23 @@ def write_pages(folder: Path) -> None:
         if file.stem not in UNPLOTTED:
             report = read_json(file)
             draw(report["rows"], report["plotted"], folder / "plots" / f"{file.stem}.png")
+
+
+def rows_of(results: Path, report: str, setting: dict[str, Any]) -> list[dict[str, Any]]:
+    """The rows of a report that have all the values in `setting`."""
+    rows = read_json(results / DATA / f"{report}.json")["rows"]
+    return [row for row in rows if setting.items() <= row.items()]
+
+
+def with_table(page: str, name: str, head: list[str], lines: Iterable[str]) -> str:
+    """The page with a table in its block of that name. The lines are read only if it has such a block."""
+
+    def block(match: re.Match[str]) -> str:
+        if match[1] != name:
+            return match[0]
+        return "\n".join([f"<!-- {name} -->", *head, *lines, "<!-- end -->"])
+
+    return _BLOCK.sub(block, page)
 
 
 def rendered(page: Path) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 
 from pirhdy_eval import metrics
 from pirhdy_eval.baselines.training import Budget, describe, train_baselines
-from pirhdy_eval.columns import INTERVAL
+from pirhdy_eval.columns import FROZEN, INTERVAL
 from pirhdy_eval.report import Report
 from pirhdy_hf import PiRhDyConfig, PiRhDyTokenizer
 from pirhdy_hf.data.stored import StoredDataset
@@ -56,7 +56,7 @@ def checkpoint_ranker(
         "seed": seed,
     }
     setup = trained(dataset, task=task, init_from=name, model={"freeze_encoder": True}, **budget)
-    return f"{label}, frozen, new head", rankers.of_model(setup.model, setup.tokenizer)
+    return label + FROZEN, rankers.of_model(setup.model, setup.tokenizer)
 
 
 def measure(
