@@ -1,6 +1,7 @@
 """Publish the app as a Space."""
 
 import tempfile
+import warnings
 from importlib import metadata
 from importlib.resources import files
 from pathlib import Path
@@ -51,7 +52,9 @@ def push_app(
     """
     import gradio
 
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, warnings.catch_warnings():
+        # The Hub's client takes each file of an index for a data set that is sent to the wrong place.
+        warnings.filterwarnings("ignore", "It seems that you are about to commit a data file")
         folder = Path(name)
         if index is not None:
             _copy_index(IndexStorage.open(Path(index)), folder / "index")

@@ -47,6 +47,7 @@ def test_a_space_holds_the_package_and_an_index_without_local_paths(collection, 
         command = [sys.executable, "-m", "pirhdy_hf", "push", "app", "org/space", "--index", collection]
         done = subprocess.run(command, env=os.environ | settings, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
+        assert "data file" not in done.stderr
         files = hub.repos["spaces", "org/space"].files()
     card = yaml.safe_load(files["README.md"].split(b"---")[1])
     assert card["sdk"] == "gradio"
