@@ -7,6 +7,7 @@ import numpy as np
 
 from pirhdy_eval.columns import INTERVAL
 from pirhdy_eval.report import Report
+from pirhdy_hf.data.manifest import NOTE_EVENTS
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.models.pirhdy.configuration_pirhdy import PAPER_FEATURES
 from pirhdy_hf.training.loop import mean_loss
@@ -51,34 +52,41 @@ def needed_shares(name: str) -> list[float]:
     return [share for share in SHARES if share in ((0.01, 0.05, 0.2, 1) if name == CP else (0.2, 1))]
 
 
+def measure_cell(
+    dataset: StoredDataset, name: str, share: float, steps: int, width: int, split: str, seed: int
+) -> tuple[float, int]:
+    """A variant's loss, and its number of weights. As in the paper, less data means fewer steps too."""
+    setup = trained(
+        dataset,
+        task="pretrain",
+        view="runs",
+        model=variant_settings(name, width),
+        sampling={"negatives": "uniform", "centres": CENTRES},
+        batch_size=SONGS,
+        train_share=share,
+        max_steps=max(round(steps * share), 1),
+        seed=seed,
+    )
+    if not (batches := setup.held_out(split, HELD_OUT_SONGS)):
+        raise PiRhDyError(f"{dataset.name}: its {split} split has no song to measure on")
+    return mean_loss(setup.model, batches, setup.model.device), setup.model.num_parameters()
+
+
 def paper_tables(
     dataset: StoredDataset, steps: int, width: int, all_shares: bool, split: str, seed: int
 ) -> Report:
-    """As in the paper, less data means less training: each run gets its share of the steps."""
+    dataset.require(NOTE_EVENTS, split)
     losses: dict[str, dict[float, float]] = {}
     weights: dict[str, int] = {}
     for name in VARIANTS:
         for share in SHARES if all_shares else needed_shares(name):
             try:
-                setup = trained(
-                    dataset,
-                    task="pretrain",
-                    view="runs",
-                    model=variant_settings(name, width),
-                    sampling={"negatives": "uniform", "centres": CENTRES},
-                    batch_size=SONGS,
-                    train_share=share,
-                    max_steps=max(round(steps * share), 1),
-                    seed=seed,
-                )
+                loss, weights[name] = measure_cell(dataset, name, share, steps, width, split, seed)
             except PiRhDyError:
                 if share == 1:
                     raise
                 continue  # a small data set has no song in a small share
-            if not (batches := setup.held_out(split, HELD_OUT_SONGS)):
-                raise PiRhDyError(f"{dataset.name}: has no {split} split")
-            losses.setdefault(name, {})[share] = mean_loss(setup.model, batches, setup.model.device)
-            weights[name] = setup.model.num_parameters()
+            losses.setdefault(name, {})[share] = loss
     rows = [
         {"model": name, WEIGHTS: weights[name]} | {f"{share:.0%}": found.get(share) for share in SHARES}
         for name, found in losses.items()
