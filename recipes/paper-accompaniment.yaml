@@ -29,8 +29,8 @@ max_steps: 4000  # about two hours on one core
 eval_steps: 400
 eval_songs: 1024
 keep_best: false
-# The validation loss still falls at the end, so the run goes on at a lower rate.
+# The validation loss still falls at the end, so the run goes on at a lower rate until it levels off.
 then:
-  max_steps: 2000
+  max_steps: 2000  # about one more hour
   learning_rate: 6.0e-4
   seed: 1

@@ -32,8 +32,8 @@ max_steps: 4000  # about two hours on one core
 eval_steps: 400
 eval_songs: 1024
 keep_best: false
-# The validation loss still falls at the end, so the run goes on at a lower rate.
+# The validation loss still falls at the end, so the run goes on at a lower rate until it levels off.
 then:
-  max_steps: 4000
+  max_steps: 4000  # about two more hours
   learning_rate: 1.0e-3
   seed: 1
