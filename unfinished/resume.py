@@ -17,8 +17,9 @@ from pirhdy_hf.training.recipe_files import read_recipe, read_yaml
 from pirhdy_hf.training.setups.choice import new_setup
 
 name, recipe_file, *settings = sys.argv[1:]
-recipe = read_recipe(recipe_file, {"output_dir": f"runs/{name}"} | (read_yaml("".join(settings)) or {}))
-between = Path("runs", name.removesuffix("-first") + "-first")
+output = "runs/" + name.removesuffix("-first")
+recipe = read_recipe(recipe_file, {"output_dir": output} | (read_yaml("".join(settings)) or {}))
+between = Path(output + "-first")
 recipe = recipe.phases(between)[between.name != name]
 if between.name != name and not between.exists():
     shutil.copytree(Path("unfinished", between.name), between)
