@@ -52,6 +52,7 @@ def test_the_readme_s_figures_are_written_from_the_json():
 
 def test_the_paper_s_claims_are_written_from_the_json():
     page = (ROOT / "docs/paper.md").read_text()
+    assert "| holds? |" in page
     assert with_claims(page, ROOT / "docs/results") == page
 
 

@@ -23,8 +23,6 @@ UNPLOTTED = (
     "build-small",
     "scaling",
     "dedupe",
-    "completion-highest",
-    "accompaniment-highest",
 )
 _BLOCK = re.compile(r"<!-- ([\w-]+) -->\n.*?<!-- end -->", re.DOTALL)
 
