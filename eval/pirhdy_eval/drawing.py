@@ -61,8 +61,13 @@ def _draw_by_share(rows: list[Row], path: Path) -> None:
         axes = drawing.subplots()
         for row, marker, colour in zip(rows, cycle("osD^v"), cycle(GROUP_COLOURS)):
             points = {float(name[:-1]): value for name, value in row.items() if name.endswith("%") and value}
-            axes.plot(list(points), list(points.values()), marker=marker, color=colour, label=row["model"])
+            # Hollow markers show both of two curves that coincide.
+            look = {"marker": marker, "fillstyle": "none", "color": colour}
+            axes.plot(list(points), list(points.values()), label=row["model"], **look)
         axes.set(xlabel="share of the data and of the steps, in %", ylabel="loss", yscale="log")
+        # A log axis labels its ticks with formulas, which our figures would show as their source.
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("{x:g}")
         drawing.legend(loc="outside right upper", frameon=False)
 
 
