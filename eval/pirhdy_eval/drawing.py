@@ -61,9 +61,9 @@ def _draw_by_share(rows: list[Row], path: Path) -> None:
         axes = drawing.subplots()
         for row, marker, colour in zip(rows, cycle("osD^v"), cycle(GROUP_COLOURS)):
             points = {float(name[:-1]): value for name, value in row.items() if name.endswith("%") and value}
+            shares, losses = list(points), list(points.values())
             # Hollow markers show both of two curves that coincide.
-            look = {"marker": marker, "fillstyle": "none", "color": colour}
-            axes.plot(list(points), list(points.values()), label=row["model"], **look)
+            axes.plot(shares, losses, marker=marker, fillstyle="none", color=colour, label=row["model"])
         axes.set(xlabel="share of the data and of the steps, in %", ylabel="loss", yscale="log")
         # A log axis labels its ticks with formulas, which our figures would show as their source.
         axes.yaxis.set_major_formatter("{x:g}")
