@@ -38,6 +38,12 @@ MIXOLYDIAN_TUNE = in_rhythm(
 )
 
 
+def in_metre(metre, rhythm):
+    """A file of eight bars in this rhythm, with the pitches of the major tune."""
+    pitches, starts = [pitch for _, _, pitch in MAJOR_TUNE], np.cumsum([0, *rhythm * 8]).tolist()
+    return midi.simple(list(zip(starts, rhythm * 8, pitches, strict=False)), extra=[(0, midi.metre(*metre))])
+
+
 def moved(notes, later=0, up=0):
     return [(at + later, length, pitch + up) for at, length, pitch in notes]
 

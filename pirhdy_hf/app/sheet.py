@@ -93,7 +93,7 @@ def _facts(facts: FileFacts, found: Analysis | None) -> list[tuple[str, str, boo
 
 def _bar_lines(tune: UserTune, last_onset: float) -> Floats:
     """The second at which each bar starts, and the last ends. `find` and the writers count these bars."""
-    lines = tune.seconds(tune.own_bars.start(np.arange(MAX_BARS)))
+    lines = tune.seconds(tune.bars.start(np.arange(MAX_BARS)))
     return lines[: lines.searchsorted(last_onset + NEAR_SECONDS) + 1]
 
 
@@ -102,7 +102,7 @@ def header_bars(piece: Source, first: int | None, last: int | None) -> tuple[int
     tune = UserTune.read(piece, Parser())
     bars = np.clip([first or 1, last or MAX_BARS], 1, MAX_BARS)
     if tune.song.grid != FILE:
-        start, end = tune.seconds(tune.own_bars.start(np.array([bars[0] - 1, bars[1]])))
+        start, end = tune.seconds(tune.bars.start(np.array([bars[0] - 1, bars[1]])))
         inside = np.array([start + NEAR_SECONDS, end - NEAR_SECONDS]).clip(0)
         bars = beat_places(to_ticks(inside, tune.performance), tune.performance).bar
     return int(bars[0]), int(bars.max())

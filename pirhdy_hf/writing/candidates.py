@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from pirhdy_tokenization.phrases.rejoin import line_as_phrase
 
 from .library import Library
 from .material import MELODY, NONE
-from .pulse import BAR_SIZES, DUPLE, QUARTER, SIXTEENTH, TRIPLE
+from .pulse import BAR_SIZES, DUPLE, EIGHTH, SIXTEENTH, TRIPLE, Beat, halfway
 from .timing import later, straightened
 
 SHORTLIST = 400  # phrases that the ranker scores
@@ -25,6 +26,7 @@ SEQUELS = 24  # that are looked for in other note values
 SAME_PHRASE = 0.9
 SEQUEL_BONUS = 10.0
 COMMON_PHRASE = BARS_PER_PHRASE * BAR_SIZES[DUPLE]
+COMMON_EIGHTHS = tuple(range(0, BAR_SIZES[DUPLE] + 1, EIGHTH))
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Rebarring:
     only_sequels: bool = False
 
 
-def rebarrings(bar: int, is_compound: bool) -> list[Rebarring]:
-    """For bars of so many steps. Few songs are in triple time, so those in common time serve it too."""
+def rebarrings(bar: int, beats: Sequence[Beat]) -> list[Rebarring]:
+    """For bars of so many steps. Few songs are in another metre than 4/4, so those in 4/4 serve all."""
     length = BARS_PER_PHRASE * bar
     found = [
         Rebarring(length),
@@ -47,10 +49,11 @@ def rebarrings(bar: int, is_compound: bool) -> list[Rebarring]:
     ]
     if bar == 2 * BAR_SIZES[TRIPLE]:  # 12/8 is twice 6/8, and 6/4 twice 3/4
         found.append(Rebarring(length // 2))
-    if bar in (BAR_SIZES[TRIPLE], 2 * BAR_SIZES[TRIPLE]):
-        # Two quarter notes become a quarter and an eighth; or two half notes a half and a quarter.
-        unit = QUARTER if is_compound else 2 * QUARTER
-        found.append(Rebarring(COMMON_PHRASE, (0, unit, 2 * unit), (0, unit, 3 * unit // 2)))
+    if length != COMMON_PHRASE:
+        ours = [0, bar]
+        while len(ours) < len(COMMON_EIGHTHS):  # halves, quarters and eighths go where our bar divides
+            ours = sorted(ours + [halfway(beats, *part) for part in pairwise(ours)])
+        found.append(Rebarring(COMMON_PHRASE, COMMON_EIGHTHS, tuple(ours)))
     return found
 
 

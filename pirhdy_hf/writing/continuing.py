@@ -11,11 +11,12 @@ from pirhdy_tokenization.beats.metre import PhraseGrid, bar_steps
 from pirhdy_tokenization.hashing import mix
 from pirhdy_tokenization.midi.performance import Notes
 from pirhdy_tokenization.music import HIGHEST_KEY, OCTAVE
+from pirhdy_tokenization.phrases.rejoin import with_long_bars
 
 from .candidates import Candidate, Finder, Rebarring, rebarrings
 from .manner import Manner
 from .new_tracks import with_continuation
-from .pulse import DOTTED_QUARTER, QUARTER
+from .pulse import QUARTER
 from .results import Arrangement, Suggestion, Suggestions
 from .scale import DEGREES, THIRD, A, Scale, degrees_of
 from .timing import later
@@ -95,23 +96,20 @@ class Continuer:
     def _task(self, melody: Notes, bars: int, open_ending: bool) -> _Task:
         """It starts at the first bar line that the last note does not pass by a quarter note or more."""
         tune, last = self.tune, int(melody.start[-1])
-        first = tune.own_bars.at(np.array(max(last, int(melody.end[-1]) - QUARTER))) + 1
-        start, last_line, end = tune.own_bars.start(first + np.array([0, bars - 1, bars])).tolist()
+        first = tune.bars.at(np.array(max(last, int(melody.end[-1]) - QUARTER))) + 1
+        start, last_line, end = tune.bars.start(first + np.array([0, bars - 1, bars])).tolist()
         metre = [one for one in tune.song.time_signatures if one.time <= start][-1]
-        long_bar = int(tune.bars.size[tune.bars.step <= start][-1])
 
         key, since = tune.keys.at(last), tune.keys.start[tune.keys.start <= last][-1]
         shift = -key.shift + OCTAVE * round((tune.shift + key.shift) / OCTAVE)
         own = replace(melody, pitch=melody.pitch - shift)
         others = replace(tune.others, pitch=tune.others.pitch - shift)[tune.others.end > last]
         scale = Scale.of(own.pitch[own.start >= since], key.minor)
-        is_compound = metre.denominator > 4 and metre.numerator % 3 == 0
-        beat = DOTTED_QUARTER if is_compound else QUARTER
-        manner = Manner(own[-MANNER_NOTES:], others, scale, start, bar_steps(metre), beat)
+        manner = Manner(own[-MANNER_NOTES:], others, scale, start, replace(metre, time=0))
         own = own[own.start >= min(max(since, metre.time), last)]
-        opening = later(own, -int(PhraseGrid.of(tune.own_bars, int(own.start[0])).start(np.array(0))))
-        final = None if open_ending else last_line
-        return _Task(manner, shift, start, end, rebarrings(long_bar, is_compound), final, opening)
+        opening = later(own, -int(PhraseGrid.of(tune.bars, int(own.start[0])).start(np.array(0))))
+        ways = rebarrings(bar_steps(*with_long_bars((metre,))), manner.beats(manner.notes))
+        return _Task(manner, shift, start, end, ways, None if open_ending else last_line, opening)
 
     def _phrases(self, task: _Task, melody: Notes, start: int, options: list[Candidate]) -> list[_Written]:
         """The ways to go on from `start`, best first. Every other one recalls the opening, if that is due."""

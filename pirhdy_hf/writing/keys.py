@@ -1,4 +1,4 @@
-"""The keys of a tune. Its notes say where the scale changes, and then each stretch is given its tonic.
+"""The keys of a tune. First it is cut where its key changes, and then each stretch is judged as a whole.
 
 The key head has a bounded say, so no weights spoil a plain case.
 """
@@ -74,11 +74,10 @@ def local_keys(notes: Notes, bars: Bars, stated: Ints, believed: Floats) -> Keys
     bar_quarters = (bars.start(numbers + 1) - bars.start(numbers)) / QUARTER
     quarters *= np.minimum(bar_quarters / np.bincount(row, quarters), 1)[row]
     scores = quarters[:, None] * (np.log(_SHARES.T)[notes.pitch % OCTAVE] + believed)
-    of_scales = np.add.reduceat(scores, firsts)[:, _BY_SCALE].max(axis=2)
     is_restated = starts_of_runs(stated[firsts])
-    sections = np.split(of_scales, where(is_restated)[1:])
-    scales = np.concatenate([best_path(section, CHANGE_COST) for section in sections])
-    borders, found = firsts[is_restated | starts_of_runs(scales)], []
+    sections = np.split(np.add.reduceat(scores, firsts), where(is_restated)[1:])
+    path = np.concatenate([best_path(section, CHANGE_COST) for section in sections])
+    borders, found = firsts[is_restated | starts_of_runs(path)], []
     for first, stop in pairwise([*borders, len(notes)]):
         own = slice(first, stop)
         evidence = _of_the_notes(notes[own], quarters[own], believed[own], int(stated[first]))

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pirhdy_tokenization.arrays import Bools, Floats
-from pirhdy_tokenization.beats.metre import STEPS_PER_QUARTER
-from pirhdy_tokenization.midi.performance import Notes
+from pirhdy_tokenization.beats.metre import bar_steps
+from pirhdy_tokenization.midi.performance import Notes, TimeSignature
 from pirhdy_tokenization.music import OCTAVE
 
-from .pulse import EIGHTH, SIXTEENTH
+from .pulse import EIGHTH, QUARTER, SIXTEENTH, Beat, beats_of_bars
 from .scale import DEGREES, Scale, degrees_of
+from .timing import later
 
 RECENT_NOTES = 24  # which set the register and the loudness
 LONGEST_SHORT_NOTE = 3 * EIGHTH  # in steps
-LONGEST_FILLED = 2 * STEPS_PER_QUARTER
+LONGEST_FILLED = 2 * QUARTER
 # In semitones.
 STEP = 2
 THIRD = 4
@@ -24,6 +25,7 @@ SEVENTH = 10
 # All costs are in the unit of a phrase's worth. These are for a difference of 1 in each of the `_traits`.
 TRAIT_COSTS = np.array([4.0, 8.0, 8.0])
 RHYTHM_COST = 14.0  # if no bar shares an onset with any bar of the tune
+GROUPING_COST = 8.0  # for 2+3 after a tune in 3+2, and the like
 JOIN_COST = 0.6  # for each semitone over a third
 WIDE_LEAP_COST = 1.0  # for each of a sixth or more
 AWKWARD_LEAP_COST = 2.0  # for each tritone, seventh, or leap over an octave
@@ -39,15 +41,18 @@ CLASH_COST = 8.0  # if no note is among those that the other parts play at its s
 class Manner:
     """`notes` are the tune's last ones and `others` the parts that play on, all in C major or A minor.
 
-    `line` is the step of some bar line, and `size` and `beat` are the steps of a bar and of a beat.
+    `line` is the step of some bar line, and the `metre` holds from step 0.
     """
 
     notes: Notes
     others: Notes
     scale: Scale
     line: int
-    size: int
-    beat: int
+    metre: TimeSignature
+
+    @property
+    def size(self) -> int:
+        return bar_steps(self.metre)
 
     @property
     def register(self) -> float:
@@ -55,8 +60,11 @@ class Manner:
 
     @property
     def middle(self) -> int:
-        """The step of a bar's second strong beat, on which a phrase of one bar closes."""
-        return self.size // self.beat // 2 * self.beat or self.size // 2
+        """The step of a bar's last beat up to its middle, on which a phrase of one bar closes."""
+        return max(step for step, *_ in self.beats(self.notes) if 2 * step <= self.size) or self.size // 2
+
+    def beats(self, notes: Notes) -> list[Beat]:
+        return beats_of_bars(later(notes, -self.line), (self.metre,))[0]
 
     def played(self, notes: Notes) -> Notes:
         """As loud, and as joined or detached, as the tune. The last note keeps its length."""
@@ -78,10 +86,11 @@ class Manner:
         is_beyond = (notes.pitch < own.pitch.min()) | (notes.pitch > own.pitch.max())
         is_settled = np.isin((degrees_of(notes.pitch) - self.scale.tonic) % DEGREES, (0, 2, 4))
         rests = np.append(notes.start, end) - np.append(last.end, notes.end)
-        silence = (rests - STEPS_PER_QUARTER).clip(0).sum() + (lengths - size).clip(0).sum() / 2
+        silence = (rests - QUARTER).clip(0).sum() + (lengths - size).clip(0).sum() / 2
         return float(
             abs(_traits(notes, size) - _traits(own, size)) @ TRAIT_COSTS
             + RHYTHM_COST * self._strangeness(notes)
+            + GROUPING_COST * (self.beats(notes) != self.beats(own))
             + JOIN_COST * max(leaps[0] - THIRD, 0)
             + WIDE_LEAP_COST * np.sum(leaps >= SIXTH)
             + AWKWARD_LEAP_COST * is_awkward.sum()

@@ -123,7 +123,7 @@ def _key_signature(tick: int, number: int) -> tuple[int, int, bytes]:
 
 def _clear_backing(file: EditableFile, tune: UserTune, notes: Notes) -> None:
     """Takes our earlier backing out of the bars of these notes. A track with nothing left goes altogether."""
-    bars = tune.own_bars
+    bars = tune.bars
     lines = bars.start(bars.at(np.array([notes.start.min(), notes.end.max() - 1])) + np.arange(2))
     # A step early, since the beats of a played file are not found quite alike each time.
     first, stop = tune.whole_ticks(lines - 1).tolist()

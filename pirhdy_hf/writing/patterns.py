@@ -127,7 +127,7 @@ OWN_TEXTURES = (
         chord_program=0,
         bass=pattern("r - - . f - - . | r - - - . . | r - . f - ."),
         chords=pattern(". . c - . . c - | . . c - c - | . c c . c c"),
-        calm=pattern(". . c . . . c . | . . c - - - | . . c . . c"),
+        calm=pattern(". . c . . . c . | . . c - - - | . c - . c -"),
         drums=LIGHT_DRUMS,
     ),
     Texture(

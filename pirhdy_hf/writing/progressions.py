@@ -24,7 +24,7 @@ TONES = np.array([np.isin(np.arange(OCTAVE), chord.pitch_classes) for chord in T
 # All scores and costs are in nats; those of a beat are for a quarter note.
 LEAST_PROBABILITY = 0.01  # so that the network's doubt cannot outweigh a rule
 RULE = 30.0  # for breaking one
-HEAD_WEIGHT = 0.7  # beside the habits. They err in other places, so the two together beat either.
+HEAD_WEIGHT = 1.0  # beside the habits. They err in other places, so the two together beat either.
 FIT_WEIGHT = 0.3
 ACCENT_WEIGHTS = np.array([1.5, 1.0, 0.25])  # of the note on a beat, beside its length; by the beat's accent
 HOME_BONUS = 0.6  # for the tonic of a modal tune, which the habits do not know

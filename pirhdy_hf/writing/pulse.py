@@ -1,7 +1,8 @@
 """The beats on which chords change and patterns are played, in any metre."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -22,7 +23,7 @@ DUPLE, TRIPLE, COMPOUND = range(3)
 BAR_SIZES = (4 * QUARTER, 3 * QUARTER, 2 * DOTTED_QUARTER)
 BAR_LINE, STRONG, WEAK = range(3)
 
-Beat = tuple[int, int, int]  # its length, its feel, and its place in a bar of that feel
+Beat = tuple[int, int, int, int]  # its step in the bar, and its accent, feel and place as in a `Pulse`
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,22 +47,16 @@ class Pulse(Columns):
         last = max(int(notes.end.max()) - SIXTEENTH - 1, int(notes.start.max()))
         numbers = np.arange(int(bars.at(np.array(first_onset))), int(bars.at(np.array(last))) + 2)
         first, lines = min(PhraseGrid.of(bars, first_onset).first, numbers[-2]), bars.start(numbers).tolist()
-        held = np.bincount(bars.position(notes.start), notes.end - notes.start, int(bars.size.max()))
-        metres = [_beats_of_a_bar(signature, held) for signature in signatures]
-        rows = []
+        metres, rows = beats_of_bars(notes, signatures), []
         for bar, line, following in zip((numbers - first).tolist(), lines, lines[1:], strict=False):
-            beats, start = metres[int(bars.step.searchsorted(line, side="right")) - 1], line
-            size = sum(length for length, _, _ in beats)
-            for length, feel, place in beats:
-                is_strong = feel == COMPOUND or place == 0 or (feel == DUPLE and place == 2 * QUARTER)
-                accent = BAR_LINE if start == line else STRONG if is_strong else WEAK
+            metre = int(bars.step.searchsorted(line, side="right")) - 1
+            size = int(bars.size[metre])
+            for step, accent, feel, place in metres[metre]:
                 second_half = size * (bar % 2) if 2 * size == BAR_SIZES[feel] else 0  # of 2/4 and 3/8
-                if start < following:
-                    rows.append(
-                        (start, min(start + length, following), bar, accent, feel, place + second_half)
-                    )
-                start += length
-        return cls(*np.array(rows, dtype=np.int64).T)
+                if line + step < following:
+                    rows.append((line + step, bar, accent, feel, place + second_half))
+        start, *columns = np.array(rows, dtype=np.int64).T
+        return cls(start, np.append(start[1:], lines[-1]), *columns)
 
     def at(self, steps: Ints) -> Ints:
         """The beat that each step falls in, or else the nearest."""
@@ -91,32 +86,54 @@ class Pulse(Columns):
         return np.add.reduceat(values, np.flatnonzero(self.accent == BAR_LINE))[self.bar - self.bar[0]]
 
 
+def beats_of_bars(notes: Notes, signatures: tuple[TimeSignature, ...]) -> list[list[Beat]]:
+    """Those of a bar of each signature, as these notes group it."""
+    bars = Bars.of(signatures)
+    held = np.bincount(bars.position(notes.start), notes.end - notes.start, int(bars.size.max()))
+    return [_beats_of_a_bar(signature, held) for signature in signatures]
+
+
 def _beats_of_a_bar(signature: TimeSignature, held: Ints | Floats) -> list[Beat]:
-    """`held` has the total length of the notes that start at each step of a bar."""
-    size = bar_steps(signature)
-    if signature.denominator > 4 and size % DOTTED_QUARTER == 0:
-        count = size // DOTTED_QUARTER
-        is_second = [beat > 0 and (count % 2 == 1 or beat % 2 == 1) for beat in range(count)]
-        return [(DOTTED_QUARTER, COMPOUND, DOTTED_QUARTER * second) for second in is_second]
-    quarters, rest = divmod(size, QUARTER)
-    if not quarters:
-        return [(size, DUPLE, 0)]
-    if not rest:
-        return _in_quarters(quarters, in_threes=signature.denominator == 4)
-    # 7/8 is 2+2+3 or 3+2+2, whichever the tune's long notes agree with.
-    short = [(QUARTER, DUPLE, QUARTER * (beat % 4)) for beat in range(quarters)]
-    ways = (
-        [*short[:-1], (QUARTER + rest, COMPOUND, DOTTED_QUARTER)],
-        [(QUARTER + rest, COMPOUND, 0), *short[1:]],
-    )
-    return max(ways, key=lambda way: held[list(accumulate(length for length, _, _ in way[:-1]))].sum())
+    """`held` has the total length of the notes that start at each step of a bar.
+
+    A bar that is not duple has groups of three quarters or eighths, and a group of two is one cut short.
+    An odd bar has its three where the long notes say. In doubt, 5/4 is 3+2 and 7/8 is 2+2+3.
+    """
+    size, unit = bar_steps(signature), EIGHTH if signature.denominator > 4 else QUARTER
+    count, ways = -(-size // unit), []
+    if count % 3 == 0 and signature.denominator >= 4:
+        ways.append([*range(0, count, 3)])
+    if count % 2:
+        odd = [[*range(0, three + 1, 2), *range(three + 3, count, 2)] for three in range(0, count - 2, 2)]
+        ways += odd if unit == QUARTER else odd[::-1]
+    if not ways:
+        return _in_quarters(range(0, size, BAR_SIZES[DUPLE]), size, DUPLE)
+    groups = [unit * first for first in max(ways, key=lambda way: held[unit * np.array(way)].mean())]
+    if unit == QUARTER:
+        return _in_quarters(groups, size, TRIPLE)
+    # Each group is a beat. The last, and every second one before it, is like the second of 6/8.
+    return [
+        (step, STRONG if step else BAR_LINE, COMPOUND, DOTTED_QUARTER * (step in groups[:0:-2]))
+        for step in groups
+    ]
 
 
-def _in_quarters(count: int, in_threes: bool) -> list[Beat]:
-    """5/4 is 3+2, 6/4 is 3+3, and 7/4 is 4+3."""
-    beats: list[Beat] = []
-    while count:
-        group = 3 if count in (3, 5) or (in_threes and count in (6, 9)) else min(count, 4)
-        beats += [(QUARTER, TRIPLE if group == 3 else DUPLE, QUARTER * beat) for beat in range(group)]
-        count -= group
+def _in_quarters(groups: Sequence[int], size: int, feel: int) -> list[Beat]:
+    """Each group starts at one of these steps, and is played like a bar of this feel."""
+    beats = []
+    for first, stop in pairwise([*groups, size]):
+        for place in range(0, stop - first, QUARTER):
+            is_strong = place == 0 or (feel == DUPLE and place == 2 * QUARTER)
+            accent = BAR_LINE if first + place == 0 else STRONG if is_strong else WEAK
+            beats.append((first + place, accent, feel, place))
     return beats
+
+
+def halfway(beats: Sequence[Beat], start: int, end: int) -> int:
+    """The step at which this part of a bar divides: its strongest beat near the middle, or a third eighth."""
+    inside = [
+        (accent, abs(2 * step - start - end), -step) for step, accent, _, _ in beats if start < step < end
+    ]
+    if inside:
+        return -min(inside)[-1]
+    return end - EIGHTH if end - start == DOTTED_QUARTER else (start + end) // 2

@@ -124,26 +124,22 @@ class UserTune:
         return -self.song.transpose - self.song.octave_shift
 
     @cached_property
-    def own_bars(self) -> Bars:
+    def bars(self) -> Bars:
         return Bars.of(self.song.time_signatures)
 
-    @cached_property
-    def bars(self) -> Bars:
-        """With bars of 2/4 and 3/8 joined in pairs, as in the material."""
-        return Bars.of(with_long_bars(self.song.time_signatures))
-
     def bar_at(self, step: int) -> int:
-        return int(self.own_bars.at(np.array(max(step, 0)))) + 1
+        return int(self.bars.at(np.array(max(step, 0)))) + 1
 
     def phrases(self, bar: int | None) -> Phrases:
-        """The melody phrase that holds this bar of the file, or else all."""
+        """The melody phrase that holds this bar of the file, or else all. Short bars count in pairs."""
         line, track = self.melody, np.array([self.song.melody_track])
         events, voices = voice_events(line, np.ones(len(line), dtype=bool), self.name)
-        grid = PhraseGrid.of(self.bars, int(self._notes[0].start[0]))
+        long_bars = Bars.of(with_long_bars(self.song.time_signatures))
+        grid = PhraseGrid.of(long_bars, int(self._notes[0].start[0]))
         phrases = cut_phrases(
             events, voices, grid, track, np.array(self.on_grid.programs)[track], 0, self.name
         )
-        rows = replace(phrases.rows, bar=self.own_bars.at(phrases.rows.start) + 1)
+        rows = replace(phrases.rows, bar=self.bars.at(phrases.rows.start) + 1)
         return chosen_phrases(replace(phrases, rows=rows), self.song, bar, self.name)
 
     @cached_property
@@ -162,7 +158,7 @@ class UserTune:
         """As they sound. They change at bar lines, and the last holds for ever."""
         from .keys import local_keys
 
-        notes, bars = self.voices, self.own_bars
+        notes, bars = self.voices, self.bars
         believed: Floats = np.zeros((len(notes), MODES * OCTAVE))
         with suppress(MidiError):  # a huge file can still be continued
             if len(notes) <= MAX_NOTES_FOR_THE_KEY_HEAD and self.heard.keys is not None:
@@ -186,7 +182,7 @@ class UserTune:
     @cached_property
     def tempo(self) -> float:
         """The quarter notes a minute at which the music goes on."""
-        return going_tempo(self.on_grid, self.own_bars)
+        return going_tempo(self.on_grid, self.bars)
 
     def seconds(self, steps: Ints) -> Floats:
         return to_seconds(self.ticks(steps).clip(0), self.performance)

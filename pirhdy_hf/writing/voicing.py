@@ -10,18 +10,20 @@ from pirhdy_tokenization.arrays import Bools, Floats, Ints
 from pirhdy_tokenization.chords import Chord
 from pirhdy_tokenization.music import OCTAVE
 
+from .chord_forms import FOURTH
 from .progressions import viterbi
 
 # MIDI pitches. The two ranges do not meet, so the chords are always clear of the bass.
 BASS_RANGE = range(28, 44)
 CHORD_RANGE = range(45, 85)
 USUAL_BASS = 37
-DEEPEST_BASS = 21  # under a very low melody
+DEEPEST_BASS = 23  # under a very low melody
 LOWEST_CLEAR = 52  # below it, a close chord is muddy
+LOWEST_THIRD = 48  # below it, two voices keep at least a fourth apart
 USUAL_TOP = 65
 
 VOICES = 3
-BASS_GAP = 6  # semitones, at least, up to the lowest of them
+BASS_GAP = 6  # semitones, at least, up to the lowest of them, and to the melody
 # Costs, in semitones of movement.
 MUD_COST = 1.2  # for each semitone under `LOWEST_CLEAR`
 DRIFT_COST = 0.4  # for each semitone between the top voice and where it would like to be
@@ -31,8 +33,8 @@ CROSSING_COST = 100.0
 
 
 def bass_range(lowest_sung: int, lowest_voice: int) -> range:
-    """At least an octave: well under the chord, and under the melody if it can be."""
-    stop = max(min(BASS_RANGE.stop, lowest_sung, lowest_voice - BASS_GAP + 1), DEEPEST_BASS + OCTAVE)
+    """At least an octave: well under the chord, and under the melody, as far as it can be."""
+    stop = max(min(BASS_RANGE.stop, min(lowest_sung, lowest_voice) - BASS_GAP + 1), DEEPEST_BASS + OCTAVE)
     return range(min(BASS_RANGE.start, stop - OCTAVE), stop)
 
 
@@ -64,17 +66,20 @@ def upper_voices(chords: Sequence[Chord], limits: Ints, is_above: Bools) -> Ints
 
 @cache
 def _voicings(chord: Chord) -> tuple[Ints, Floats]:
-    """All within an octave, and what each costs wherever the melody is."""
+    """All within an octave, and what each costs wherever the melody is. Low down, thin ones cost least."""
     tones = chord.pitch_classes
     pitches = [pitch for pitch in CHORD_RANGE if pitch % OCTAVE in tones]
     voicings = np.array(
         [one for one in combinations_with_replacement(pitches, VOICES) if one[-1] - one[0] < OCTAVE]
     )
+    steps = np.diff(voicings)
+    is_muddy = ((steps > 0) & (steps < FOURTH) & (voicings[:, :-1] < LOWEST_THIRD)).any(axis=1)
+    voicings, steps = voicings[~is_muddy], steps[~is_muddy]
     needs = np.array([1.0, 2.0, 0.7, 1.5])[: len(tones)]  # of the root, third, fifth and seventh
     if len(tones) > VOICES:
         needs[2] = chord.triad == "dim"
-        needs[np.array(tones) == (chord.root + chord.bass) % OCTAVE] = 0.1
+    needs[np.array(tones) == (chord.root + chord.bass) % OCTAVE] = 0.1 if len(tones) > VOICES else 0.6
     is_missing = ~(voicings[:, :, None] % OCTAVE == tones).any(axis=1)
-    unisons, rubs = ((np.diff(voicings) == step).sum(axis=1) for step in (0, 1))
+    costs = GAP_COST / 2 * (steps == 0) + RUB_COST * (steps == 1)
     mud = (LOWEST_CLEAR - voicings[:, 0]).clip(0)
-    return voicings, GAP_COST * (is_missing @ needs + unisons / 2) + RUB_COST * rubs + MUD_COST * mud
+    return voicings, costs.sum(axis=1) + GAP_COST * is_missing @ needs + MUD_COST * mud

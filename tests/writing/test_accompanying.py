@@ -10,7 +10,7 @@ from performances import band, played, seconds, sequenced
 from pirhdy_hf import harmonize, suggest_accompaniments
 from pirhdy_hf.inference.listening.charts import chord_symbol
 from pirhdy_tokenization.chords import read_chord
-from tunes import MAJOR_TUNE, MINOR_TUNE, moved, swung
+from tunes import MAJOR_TUNE, MINOR_TUNE, in_metre, moved, swung
 
 
 def backing(query, sources=None, **options):
@@ -69,7 +69,17 @@ def test_a_tune_in_the_bass_has_its_chords_above_it():
     best = backing(midi.simple(tune))
     start, end, pitch = track(best, "Chords")
     assert all((pitch[(start < at + length) & (end > at)] > own).all() for at, length, own in tune)
-    assert track(best, "Bass")[2].max() < 44 < 50 < pitch.min()
+    assert pitch.min() > 50
+    start, end, pitch = track(best, "Bass")
+    assert all((pitch[(start < at + length) & (end > at)] <= own - 3).all() for at, length, own in tune)
+
+
+@pytest.mark.parametrize("shift", [-14, -17, -19, -21])
+def test_under_a_low_tune_the_chords_have_no_third_below_c3(shift):
+    for one in suggest_accompaniments(midi.simple(moved(MAJOR_TUNE, up=shift)), alternatives=2).arrangements:
+        start, end, pitch = track(one, "Chords")
+        together = (start[:, None] < end) & (end[:, None] > start) & (pitch[:, None] < 48)
+        assert not np.isin((pitch - pitch[:, None])[together], (1, 2, 3, 4)).any()
 
 
 @pytest.mark.parametrize("symbol", [b"C", b"Am"])
@@ -111,17 +121,22 @@ def test_a_pickup_is_bare_and_a_held_last_note_is_not():
         ((9, 8), [1, 0.5, 1.5, 1.5], [0, 1.5, 3]),
         ((7, 8), [1, 1, 1.5], [0, 1, 2]),
         ((7, 8), [1.5, 1, 1], [0, 1.5, 2.5]),
-        ((5, 4), [2, 1, 1, 1], [0, 3, 4]),
+        ((9, 8), [1, 1, 1, 1.5], [0, 1, 2, 3]),
+        ((5, 8), [1, 1.5], [0, 1]),
     ],
     ids=str,
 )
 def test_the_drums_and_the_bass_keep_the_metre(songs, metre, rhythm, strong):
-    starts, length = np.cumsum([0, *rhythm * 8]).tolist(), sum(rhythm)
-    tune = list(zip(starts, rhythm * 8, [pitch for _, _, pitch in MAJOR_TUNE], strict=False))
-    best = backing(midi.simple(tune, extra=[(0, midi.metre(*metre))]), songs)
+    length, best = sum(rhythm), backing(in_metre(metre, rhythm), songs)
     drums = set(hits(best, [36, 37, 38], 2, length))
-    assert drums == set(strong) if metre[0] % 3 == 0 else drums >= set(strong)
+    assert drums == set(strong)
     assert set(np.arange(8) * length) <= set(track(best, "Bass")[0])
+
+
+@pytest.mark.parametrize(("rhythm", "strong"), [([2, 1, 2], [0, 3]), ([1, 1, 3], [0, 2])], ids=["3+2", "2+3"])
+def test_five_four_is_grouped_as_the_tune_is(rhythm, strong):
+    for one in suggest_accompaniments(in_metre((5, 4), rhythm), drums=True, alternatives=6).arrangements:
+        assert hits(one, [36], 2, 5) == strong
 
 
 def test_the_backing_follows_a_change_of_metre():

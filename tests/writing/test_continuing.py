@@ -14,7 +14,7 @@ from pirhdy_hf.index.suggestions import read_library
 from pirhdy_hf.writing.scale import Scale, degrees_of
 from pirhdy_tokenization.midi.writing.editing import EditableFile
 from pirhdy_tokenization.parser import Parser
-from tunes import MAJOR_TUNE, MINOR_TUNE, moved, signature, swung
+from tunes import MAJOR_TUNE, MINOR_TUNE, in_metre, moved, signature, swung
 
 EXTRAS = [(0, midi.tempo(84)), (17, midi.tempo(90)), (3.3, b"\xb0\x40\x7f"), (5, midi.meta(5, b"la"))]
 
@@ -232,6 +232,18 @@ def test_songs_in_common_time_serve_other_metres(index, metre, size):
     start, end, pitch = continued(index, midi.scale(7, size), [(0, midi.metre(*metre))])
     assert set(start // size) >= {7, 8, 9, 10}
     assert (start[-1], end[-1], pitch[-1] % 12) == (10 * size, 11 * size, 0)
+
+
+@pytest.mark.parametrize(
+    ("metre", "rhythm", "strong"),
+    [((5, 4), [2, 1, 2], 3), ((5, 4), [1, 1, 3], 2), ((7, 8), [1.5, 1, 1], 1.5), ((9, 8), [1.5] * 3, 3)],
+    ids=str,
+)
+def test_an_odd_metre_goes_on_in_the_tune_s_own_groups(tmp_path, metre, rhythm, strong):
+    (tmp_path / "halves.mid").write_bytes(in_metre((4, 4), [2, 1, 1]))
+    found = suggest_continuations(in_metre(metre, rhythm), tmp_path, alternatives=2, num_proc=0)
+    start, _, _ = track(found.arrangements[1], "Continuation")
+    assert set(start) >= {bar * sum(rhythm) + at for bar in (8, 9, 10) for at in (0, strong)}
 
 
 def test_a_short_last_bar_does_not_set_the_metre(index):
