@@ -314,6 +314,17 @@ class OutputFolder:
             with suppress(PermissionError):
                 self.remove([name])
 
+    def retire(self, name: str) -> None:
+        """For a file that is no longer true. Unless it is ours, it stays under another name."""
+        path = self.path / name
+        if self.is_ours(name) and path.stat().st_mode & 0o222:
+            self.remove([name])
+        elif path.is_file():
+            kept = path.rename(path.with_stem(f"{path.stem}-edited-{checksum(path)[:8]}"))
+            warnings.warn(
+                f"{path}: is out of date, but may be edited, so it is kept as {kept.name}", stacklevel=2
+            )
+
     def write_card(self, text: str) -> None:
         """An edited card stays. If it would name the wrong data files, it stays under another name."""
         card = self.path / CARD
@@ -321,8 +332,7 @@ class OutputFolder:
             if _data_files(card.read_bytes()) == _data_files(text.encode()):
                 warnings.warn(f"{card}: has been edited, and is left as it is", stacklevel=2)
                 return
-            kept = card.rename(card.with_name(f"README-edited-{checksum(card)[:8]}.md"))
-            warnings.warn(f"{card}: had been edited, and is kept as {kept.name}", stacklevel=2)
+            self.retire(CARD)
         self.write_bytes(CARD, text.encode())
 
 

@@ -18,7 +18,7 @@ from pirhdy_tokenization import PiRhDyError
 
 from .destination import Destination, checked_repo
 from .pushing import Repository, local_card, upload
-from .record import RECORD_FILE, Record, stored_config
+from .record import RECORD_FILE, Record, is_record, stored_config
 from .saving import REMOTE_FILE
 
 SHARD_INDEX_FILE = "model.safetensors.index.json"
@@ -42,8 +42,7 @@ def _our_files(repository: Repository) -> list[str]:
     ours = [name for name in CHECKPOINT_FILES if name in repository.files and name != CONFIG_FILE]
     if re.search(r'"model_type":\s*"pirhdy', repository.text(CONFIG_FILE)):
         ours += [CONFIG_FILE, *repository.matching(_WEIGHTS)]
-    record = repository.text(RECORD_FILE)
-    return [*ours, RECORD_FILE] if '"format_version"' in record and '"recipe"' in record else ours
+    return [*ours, RECORD_FILE] if is_record(repository.text(RECORD_FILE)) else ours
 
 
 def _earlier_weights(pushed: Collection[str], repository: Repository) -> list[str]:

@@ -1,7 +1,7 @@
 """A checkpoint's record of how it was trained and what it measured. Its card is made from this."""
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, Self
@@ -74,6 +74,8 @@ class Record:
         record = replace(self, format_version=FORMAT_VERSION, results=list(map(_with_baseline, self.results)))
         if start in shipped_names():
             record = record.descending_from(str(SHIPPED_FOLDER / start))
+        elif start and is_hub_id(start):  # of a folder, it kept only the name
+            record = replace(record, base_models=[start])
         if not is_finetuned:
             return record
         inherited = record.base_credits or record.credits
@@ -100,12 +102,21 @@ class Record:
         return replace(self, base_models=names, base_credits=credits)
 
     def local_paths(self) -> dict[str, str]:
-        """The folders that the recipe names by their paths, each with its bare name."""
-        given = (section[key] for section, key in _inputs(self.recipe))
-        return {path: _bare_name(path) for path in given if _bare_name(path) != path}
+        """The folders that the recipe names by their paths, each with its bare name.
+
+        "runs/first" looks like a Hub id, but is one only if the lineage has it.
+        """
+        given = (str(section[key]) for section, key in _inputs(self.recipe))
+        names = {path: PureWindowsPath(path).name for path in given}  # it knows both slashes
+        return {
+            path: name
+            for path, name in names.items()
+            if path not in (name, *self.base_models, *self.datasets)
+        }
 
     def without_paths(self) -> Self:
-        return replace(self, recipe=without_paths(self.recipe))
+        names = self.local_paths()
+        return replace(self, recipe=with_inputs_renamed(self.recipe, lambda path: names.get(path, path)))
 
     def card(self, name: str, config: Mapping[str, Any]) -> str:
         """`config` is the model's, as it is stored."""
@@ -127,8 +138,14 @@ class Record:
         return bool(weights.get("melody")) and weights.get("pitch") == weights.get("beat") == 0
 
     def write(self, folder: Path, name: str, config: Mapping[str, Any]) -> None:
-        write_json(folder / RECORD_FILE, asdict(self))
-        write_text(folder / CARD, self.card(name, config))
+        record = self.without_paths()
+        write_json(folder / RECORD_FILE, asdict(record))
+        write_text(folder / CARD, record.card(name, config))
+
+
+def is_record(text: str) -> bool:
+    """Another program's file may have the name of ours."""
+    return '"format_version"' in text and '"recipe"' in text
 
 
 def _joined(first: Iterable[str], second: Iterable[str]) -> list[str]:
@@ -140,11 +157,10 @@ def _with_baseline(result: dict[str, Any]) -> dict[str, Any]:
     return result if data == result["data"] else result | {"data": data, "baseline": VERSION_1_BASELINE}
 
 
-def without_paths(recipe: dict[str, Any]) -> dict[str, Any]:
-    """Of each input that is a folder only the name is kept, since records are published."""
+def with_inputs_renamed(recipe: dict[str, Any], rename: Callable[[str], str]) -> dict[str, Any]:
     recipe = copy.deepcopy(recipe)
     for section, key in _inputs(recipe):
-        section[key] = _bare_name(section[key])
+        section[key] = rename(str(section[key]))
     return recipe
 
 
@@ -153,13 +169,6 @@ def _inputs(recipe: dict[str, Any]) -> list[tuple[dict[str, Any], str]]:
     own = [(section, key) for section in (recipe, *recipe.get("mix", [])) for key in INPUT_KEYS]
     later = _inputs(recipe["then"]) if recipe.get("then") else []
     return [(section, key) for section, key in own if section.get(key)] + later
-
-
-def _bare_name(given: str | Path) -> str:
-    """A Hub id stays whole. A record may come from another system, and Windows paths know both slashes."""
-    if Path(given).exists():
-        return Path(given).resolve().name
-    return str(given) if is_hub_id(str(given)) else PureWindowsPath(given).name
 
 
 def stored_config(folder: Path) -> dict[str, Any]:

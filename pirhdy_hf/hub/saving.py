@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from safetensors import SafetensorError, deserialize
+
 from pirhdy_hf.checkpoint import CONFIG_FILE, REMOTE_MODULE, TOKENIZER_FILES, WEIGHTS_FILE
 from pirhdy_hf.formats import read_json
 from pirhdy_hf.outputs import CARD, OutputFolder
 from pirhdy_tokenization import PiRhDyError
 
-from .record import RECORD_FILE
+from .record import RECORD_FILE, is_record
 
 REMOTE_FILE = f"{REMOTE_MODULE}.py"
 OVERWRITE_ADVICE = "choose another output folder, or pass --overwrite"
@@ -52,6 +54,7 @@ def saving_pretrained(path: Path, settings_file: str, kind_key: str, others: lis
     """`save_pretrained` asks us to replace a PiRhDy model or tokenizer, but not another kind.
 
     The kind stands under `kind_key` in the `settings_file`, and `others` are the files that go with that.
+    The record and the card of a training run go with the weights that they describe.
     """
     with OutputFolder(path, with_ledger=False, wait_seconds=_WAIT_SECONDS) as folder:
         with suppress(PiRhDyError, FileNotFoundError):
@@ -60,3 +63,21 @@ def saving_pretrained(path: Path, settings_file: str, kind_key: str, others: lis
         folder.overwrite = True
         with replacing_checkpoint(folder) as staging:
             yield staging
+            ends_a_run = _has_record(path) and weight_files(staging) and _weights(staging) != _weights(path)
+        if ends_a_run:
+            folder.retire(CARD)
+            folder.retire(RECORD_FILE)
+
+
+def _has_record(folder: Path) -> bool:
+    return (folder / RECORD_FILE).is_file() and is_record(
+        (folder / RECORD_FILE).read_text("utf-8", "replace")
+    )
+
+
+def _weights(folder: Path) -> dict[str, object]:
+    """The same however they are cut into shards. Damaged ones count as none."""
+    files = (folder / name for name in weight_files(folder) if name.endswith(".safetensors"))
+    with suppress(SafetensorError):
+        return {name: tensor for file in files for name, tensor in deserialize(file.read_bytes())}
+    return {}

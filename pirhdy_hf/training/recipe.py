@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from pirhdy_hf.hub.destination import Destination, requested_repo, says_no
-from pirhdy_hf.hub.record import without_paths
+from pirhdy_hf.hub.record import with_inputs_renamed
 from pirhdy_hf.tasks import RECIPE_TASKS
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.errors import unknown_setting
@@ -198,8 +198,11 @@ class Recipe(BaseModel):
         return Destination.of(repo_id, private=self.hub_private, revision=self.hub_revision)
 
     def essence(self) -> dict[str, Any]:
-        """What decides the weights. Of a local path only the name is kept, since records are published."""
-        return without_paths(self.model_dump(exclude=_LOCAL, exclude_defaults=True))
+        """What decides the weights. Of a folder only the name counts, so that a run may move."""
+        settings = self.model_dump(exclude=_LOCAL, exclude_defaults=True)
+        return with_inputs_renamed(
+            settings, lambda one: Path(one).resolve().name if Path(one).exists() else one
+        )
 
 
 def _explain(error: Any) -> str:

@@ -7,7 +7,8 @@ from huggingface_hub import ModelCard
 
 import midi
 import tiny
-from pirhdy_hf import build_dataset, checkpoint_path, train
+from pirhdy_hf import PiRhDyForPreTraining, build_dataset, checkpoint_path, train
+from pirhdy_hf.checkpoint import shipped_names
 from pirhdy_hf.hub.record import FORMAT_VERSION, Record, stored_config
 
 RELEASED = Path(__file__).parents[1] / "released/0.2.0"
@@ -60,13 +61,45 @@ def test_a_record_of_version_1_gets_its_lineage_and_its_baseline():
     assert "| guessing without the music | 5 held-out files | accuracy | 0.400 |" in card.text
 
 
-@pytest.mark.parametrize(("start", "bases"), [("pirhdy-v2", ["pirhdy-v2"]), ("a-folder", [])])
+@pytest.mark.parametrize(
+    ("start", "bases"), [("pirhdy-v2", ["pirhdy-v2"]), ("org/a", ["org/a"]), ("a-folder", [])]
+)
 def test_a_fine_tuned_record_of_version_1_no_longer_claims_its_start_s_songs(tmp_path, start, bases):
     stored = {"recipe": {"model": start}, "credits": ["lakh", "groove"], "format_version": 1}
     (tmp_path / "training.json").write_text(json.dumps(stored))
     record = Record.read(tmp_path)
     assert (record.credits, record.base_models) == ([], bases)
     assert {"lakh", "groove"} <= set(record.base_credits)
+
+
+def test_a_record_keeps_no_path_that_only_looks_like_a_hub_id(tmp_path):
+    recipe = {"dataset": "org/songs", "init_from": "runs/gone", "mix": [{"dataset": "C:\\me\\more"}]}
+    Record("pretrain", recipe, datasets=["org/songs"]).write(tmp_path, "mine", {})
+    kept = {"dataset": "org/songs", "init_from": "gone", "mix": [{"dataset": "more"}]}
+    assert Record.read(tmp_path).recipe == kept
+    assert "init_from: gone" in (tmp_path / "README.md").read_text()
+    assert not any(Record.read(Path(checkpoint_path(name))).local_paths() for name in shipped_names())
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_other_weights_in_a_run_s_folder_do_not_inherit_its_card(dataset, tmp_path, is_edited, recwarn):
+    card = tiny.trained("pretrain", dataset, tmp_path, **QUICK) / "README.md"
+    card.write_text(text := card.read_text() + "My notes." * is_edited)
+    model = PiRhDyForPreTraining.from_pretrained(tmp_path)
+    model.save_pretrained(tmp_path, max_shard_size="20KB")
+    assert (card.read_text(), Record.read(tmp_path).steps) == (text, 1)
+    model.pirhdy.centre += 1
+    model.save_pretrained(tmp_path)
+    assert (card.exists(), Record.read(tmp_path).steps) == (False, 0)
+    assert [kept.read_text() for kept in tmp_path.glob("README-*")] == [text] * is_edited
+    assert any("is kept as README-" in str(one.message) for one in recwarn) == is_edited
+
+
+def test_a_card_and_a_record_that_belong_to_no_run_outlive_saving(tmp_path):
+    for name in ("README.md", "training.json"):
+        (tmp_path / name).write_text("{}")
+    tiny.model().save_pretrained(tmp_path)
+    assert [(tmp_path / name).read_text() for name in ("README.md", "training.json")] == ["{}", "{}"]
 
 
 def test_a_parent_without_a_record_adds_nothing(tmp_path):

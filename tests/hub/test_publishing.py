@@ -3,6 +3,7 @@
 import json
 import shutil
 import zipfile
+from dataclasses import asdict
 from pathlib import Path
 
 import datasets
@@ -197,7 +198,9 @@ def test_a_model_goes_without_paths_and_without_other_files(hub, pirhdy, dataset
     pirhdy_hf.train(recipe, mix=[{"dataset": f"{SECRET}/data", "share": 0.3}], push_to_hub="org/trained")
 
     stored = {"task": "completion", "then": {"reader_from": str(tmp_path / SECRET / "encoder")}}
-    Record("completion", stored).write(start, "start", {})
+    record = Record("completion", stored | {"init_from": f"{SECRET}/gone"})
+    (start / "training.json").write_text(json.dumps(asdict(record)))
+    (start / "README.md").write_text(record.card("start", {}))
     for name in (f"{SECRET}.txt", f".pirhdy/{SECRET}", f"model-{SECRET}.safetensors"):
         (start / name).parent.mkdir(exist_ok=True)
         (start / name).write_text(SECRET)
@@ -457,3 +460,4 @@ def test_a_parent_on_the_hub_is_named_and_its_credit_is_kept(hub, dataset, tmp_p
     for name in ("org/trained", "org/by-hand"):
         assert "base_model: org/parent\n" in card_of(hub, name=name)
         assert "Their songs are from the [Lakh" in card_of(hub, name=name)
+    assert "init_from: org/parent\n" in card_of(hub, name="org/trained")

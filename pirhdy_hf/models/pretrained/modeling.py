@@ -183,6 +183,7 @@ def write_checkpoint(
     weights: dict[str, Tensor],
 ) -> None:
     """The model with these weights, its tokenizer, its record and its card."""
+    record = record.without_paths()
     with replacing_checkpoint(folder) as staging:
         tokenizer.save_pretrained(staging)
         model.save_pretrained(staging, state_dict=weights)
