@@ -37,18 +37,19 @@ NOTE_VECTORS = "vectors of notes"
 SONG_LABELS = "song labels"
 COMPLETION = "completion"
 ACCOMPANIMENT = "accompaniment"
-CLASSIFIERS = ("PiRhDyForGenreClassification", "PiRhDyV2ForSequenceClassification")
 _HEADS_OF_FAMILY = {"pirhdy": VOICE_PHRASES, "pirhdy_v2": NOTE_VECTORS}
 _HEADS_OF_CLASS = {
     "PiRhDyForMelodyCompletion": COMPLETION,
     "PiRhDyForAccompaniment": ACCOMPANIMENT,
-    **dict.fromkeys(CLASSIFIERS, SONG_LABELS),
+    "PiRhDyForGenreClassification": SONG_LABELS,
+    "PiRhDyV2ForSequenceClassification": SONG_LABELS,
 }
 # Pretraining moves the encoder away from under the heads over beats.
 _LEVELS_OF_CLASS = {
     "PiRhDyV2ForPreTraining": (NOTE_LEVEL, SONG_LEVEL),
     "PiRhDyV2ForAnalysis": (NOTE_LEVEL, BEAT_LEVEL, SONG_LEVEL),
 }
+CLASSES_WITH_HEADS = (*_HEADS_OF_CLASS, *_LEVELS_OF_CLASS)
 
 
 def shipped_names() -> list[str]:
@@ -162,7 +163,7 @@ class Checkpoint:
             return [self.file(WEIGHTS_FILE)]
         except FileNotFoundError as error:
             with suppress(FileNotFoundError):
-                shards = read_json(self.file(f"{WEIGHTS_FILE}.index.json"))["weight_map"].values()
+                shards = read_json(self.file(f"{WEIGHTS_FILE}.index.json")).get("weight_map", {}).values()
                 return [self.file(Path(shard).name) for shard in sorted(set(shards))]
             raise error
 

@@ -13,7 +13,7 @@ from pirhdy_hf.data.store.entries import VECTOR
 from pirhdy_hf.index.index import PiRhDyIndex
 from pirhdy_hf.index.models import Models
 from pirhdy_hf.index.styles import QUICK_SONGS, store_missing_tags, style_vectors
-from pirhdy_hf.plots.layout import map_points
+from pirhdy_hf.plots.collection import map_points
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.errors import check_choice
 from pirhdy_tokenization.phrases.song import song_to_score

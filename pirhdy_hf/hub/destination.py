@@ -87,14 +87,17 @@ class Destination:
 HUB_OPTIONS = [option.name for option in fields(Destination)][1:]
 
 
-def requested_by_save(push_to_hub: object, folder: Path, options: dict[str, Any]) -> Destination | None:
-    """Takes the options of `push_to_hub` out of those of a `save_pretrained`."""
+def requested_by_save(
+    push_to_hub: object, folder: Path, options: dict[str, Any], of_saving: Sequence[str] = ("max_shard_size",)
+) -> Destination | None:
+    """Takes the options of `push_to_hub` out of a save's. With a push, all others must be `of_saving`."""
     hub = {name: options.pop(name) for name in ("repo_id", *HUB_OPTIONS) if name in options}
     if says_no(push_to_hub):
         # `Trainer` and pipelines hand a token to every save.
         if idle := [name for name, value in hub.items() if value and name != "token"]:
             raise PiRhDyError(f"{idle[0]} has no effect without push_to_hub=True")
         return None
+    check_options(options, [*of_saving, *HUB_OPTIONS])
     name = hub.pop("repo_id", None)
     if name is None and says_yes(push_to_hub):
         name = folder.resolve().name

@@ -10,10 +10,7 @@ from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.songs import Songs, as_collection, each_input
 from pirhdy_hf.models.encoder import Embedded, Labeller, settle
-from pirhdy_hf.models.loading import (
-    labeller_for,
-    load_labeller,
-)
+from pirhdy_hf.models.loading import labeller_for, load_labeller
 from pirhdy_tokenization import MidiError
 from pirhdy_tokenization.sources.reports import OnFile, Reporter
 
@@ -109,10 +106,8 @@ class PiRhDyClassifier(ModelHolder):
             MidiError: If no input can be read, or with `strict` if any cannot.
         """
         encoder = labeller_for(self._network, self._tokenizer)
-        results = settle(
-            encoder.stream(encoder.read_items(list(each_input(inputs)), SONG, num_proc), SONG), strict
-        )
-        return [_prediction(encoder, name, song, top_k) for name, song in results]
+        results = settle(encoder.embed_items(list(each_input(inputs)), SONG, num_proc), strict)
+        return [_prediction(encoder, source.path, song, top_k) for source, song in results]
 
     def predict_files(
         self,

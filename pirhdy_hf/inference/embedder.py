@@ -131,7 +131,7 @@ class PiRhDyEmbedder(ModelHolder):
         if items and all(isinstance(item, Phrase) for item in items):
             vectors = encoder.embed_phrases(items, level)
         else:
-            results = encoder.stream(encoder.read_items(items, level, num_proc), level, batch_size)
+            results = encoder.embed_items(items, level, num_proc, batch_size)
             shown = tqdm(results, total=len(items), disable=not show_progress_bar)
             size = encoder.size(level)
             missing = np.full(size if level == SONG else (0, size), np.nan, dtype=np.float32)
@@ -223,8 +223,8 @@ class PiRhDyEmbedder(ModelHolder):
         encoder, items = encoder_for(self._network, self._tokenizer), list(each_input(cells))
         size = encoder.size(level)
         missing = np.full(size if level == SONG else (1, size), np.nan, dtype=np.float32)
-        read = encoder.read_items(items, level, None if len(items) > FILES_WORTH_A_WORKER else 0)
-        results = [found for _, found in encoder.stream(read, level)]
+        num_proc = None if len(items) > FILES_WORTH_A_WORKER else 0
+        results = [found for _, found in encoder.embed_items(items, level, num_proc)]
         return {
             "embedding": [found.vectors if isinstance(found, Embedded) else missing for found in results],
             "error": ["" if isinstance(found, Embedded) else found.cause for found in results],

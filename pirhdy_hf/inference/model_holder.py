@@ -32,7 +32,7 @@ class ModelHolder:
         """Its tokenizer, as a class of transformers."""
         from pirhdy_hf.models.pretrained.wrapping import wrapped_tokenizer
 
-        self._tokenizer = tokenizer = wrapped_tokenizer(self._tokenizer)
+        self._tokenizer = tokenizer = wrapped_tokenizer(self._tokenizer, self._network.config.model_type)
         return tokenizer
 
     @tokenizer.setter

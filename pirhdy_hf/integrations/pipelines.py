@@ -8,11 +8,12 @@ from types import GeneratorType
 from typing import Any
 
 from torch.utils.data import Dataset
-from transformers import AutoModel, AutoModelForSequenceClassification, Pipeline, PreTrainedConfig
+from transformers import AutoModel, Pipeline, PreTrainedConfig
 from transformers.pipelines import PIPELINE_REGISTRY
 
+import pirhdy_hf
 from pirhdy_hf.checkpoint import (
-    CLASSIFIERS,
+    CLASSES_WITH_HEADS,
     DEFAULT_ANALYSIS_CHECKPOINT,
     DEFAULT_CHECKPOINT,
     DEFAULT_GENRE_CHECKPOINT,
@@ -29,7 +30,6 @@ from pirhdy_hf.models.encoder import Encoder, Labeller
 from pirhdy_hf.models.loading import encoder_for, labeller_for
 from pirhdy_hf.models.pirhdy_v2.encoder import NoteHeads
 from pirhdy_hf.models.pretrained.modeling_pirhdy_v2_analysis import PiRhDyV2ForAnalysis
-from pirhdy_hf.models.pretrained.wrapping import HEADS_CLASSES
 from pirhdy_tokenization import MidiError, PiRhDyError
 from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.beats.header import AUTO, GRIDS
@@ -157,8 +157,8 @@ class _ModelWithItsHeads:
     def from_pretrained(name: str, **options: Any) -> Any:
         config, _ = PreTrainedConfig.get_config_dict(name, **options)
         architecture = architecture_of(config)
-        other = AutoModelForSequenceClassification if architecture in CLASSIFIERS else AutoModel
-        return HEADS_CLASSES.get(architecture, other).from_pretrained(name, **options)
+        kind = getattr(pirhdy_hf, architecture) if architecture in CLASSES_WITH_HEADS else AutoModel
+        return kind.from_pretrained(name, **options)
 
 
 def register_pipelines() -> None:

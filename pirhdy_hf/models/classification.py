@@ -1,13 +1,16 @@
-"""The loss and the probabilities of a head that labels songs, by transformers' `problem_type`."""
+"""The loss, probabilities and threshold of a head that labels songs, by transformers' `problem_type`."""
 
+import numpy as np
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, cross_entropy, mse_loss, normalize, one_hot
 
 from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.arrays import Bools, Floats
 
 SINGLE_LABEL = "single_label_classification"
 MULTI_LABEL = "multi_label_classification"
 REGRESSION = "regression"
+THRESHOLDS = np.linspace(0.05, 0.95, 19)
 
 
 def guess_problem_type(logits: Tensor, labels: Tensor) -> str:
@@ -39,3 +42,15 @@ def probabilities_of(logits: Tensor, problem_type: str) -> Tensor:
     if problem_type == REGRESSION:
         return logits.float()
     return logits.float().softmax(-1) if problem_type == SINGLE_LABEL else logits.float().sigmoid()
+
+
+def decide(probabilities: Floats, threshold: float) -> Bools:
+    """The labels over the threshold, and always the likeliest."""
+    return (probabilities >= threshold) | (probabilities == probabilities.max(axis=1, keepdims=True))
+
+
+def best_threshold(probabilities: Floats, labels: Bools) -> float:
+    """By micro-F1."""
+    choices = [decide(probabilities, threshold) for threshold in THRESHOLDS]
+    scores = [(chosen & labels).sum() / (chosen.sum() + labels.sum()) for chosen in choices]
+    return round(float(THRESHOLDS[np.argmax(scores)]), 2)

@@ -135,19 +135,18 @@ class Encoder(ABC, Generic[Prepared]):
             reader, chain(first, rest), 0 if num_proc is None and len(first) < 2 else processes
         )
 
-    def read_items(
-        self, items: Sequence[Any], level: str, num_proc: int | None
-    ) -> Iterator[tuple[str, Prepared | MidiError]]:
-        """Each item with its name. Workers are slow to start, so they read only lists that hold a file."""
+    def embed_items(
+        self, items: Sequence[Any], level: str, num_proc: int | None, batch_size: int | None = None
+    ) -> Iterator[tuple[Source, Embedded[Prepared] | MidiError]]:
+        """Songs in any form. Workers are slow to start, so they read only lists that hold a file."""
         sources = (as_song(item, input_name(number)) for number, item in enumerate(items))
         needs_workers = len(items) > 1 and not all(map(is_parsed, items))
-        for source, result in self.read_sources(sources, level, num_proc if needs_workers else 0):
-            yield source.path, result
+        return self.embed_sources(sources, level, num_proc if needs_workers else 0, batch_size)
 
     def embed_sources(
-        self, sources: Iterable[Source], level: str, num_proc: int | None
+        self, sources: Iterable[Source], level: str, num_proc: int | None, batch_size: int | None = None
     ) -> Iterator[tuple[Source, Embedded[Prepared] | MidiError]]:
-        return self.stream(self.read_sources(sources, level, num_proc), level)
+        return self.stream(self.read_sources(sources, level, num_proc), level, batch_size)
 
     def embed_all(self, songs: Iterable[Prepared], level: str) -> Iterator[Embedded[Prepared]]:
         results = self.stream(((None, song) for song in songs), level)
@@ -218,19 +217,19 @@ class Ranker(Protocol):
 
 
 def settle(
-    results: Iterable[tuple[str, Embedded[Prepared] | MidiError]], strict: bool
-) -> Iterator[tuple[str, Embedded[Prepared] | MidiError]]:
+    results: Iterable[tuple[Source, Embedded[Prepared] | MidiError]], strict: bool
+) -> Iterator[tuple[Source, Embedded[Prepared] | MidiError]]:
     """Passes on a list's results. A bad input costs a warning; it raises if `strict`, or if all are bad."""
     errors, readable = [], 0
-    for name, result in results:
+    for source, result in results:
         if not isinstance(result, MidiError):
             readable += 1
-            warn_of_repairs(name, result.warnings)
+            warn_of_repairs(source.path, result.warnings)
         elif strict:
             raise result
         else:
             errors.append(result)
-        yield name, result
+        yield source, result
     if errors and not readable:
         raise errors[0]
     for error in errors:

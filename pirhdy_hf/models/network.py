@@ -51,7 +51,9 @@ class Network(nn.Module):
 
     config: Any
     name_or_path = ""
-    stored_config: dict[str, Any]  # of one that was loaded without transformers
+    # Of one that was loaded without transformers. A token is never kept.
+    stored_config: dict[str, Any]
+    hub_options: dict[str, Any]
 
     def __init__(self, config: Settings | None = None) -> None:
         super().__init__()

@@ -1,1 +1,1 @@
-"""Pictures, as Matplotlib figures. They need the `plot` extra; `layout` serves the app too."""
+"""Pictures, as Matplotlib figures. They need the `plot` extra only to draw."""

@@ -1,26 +1,46 @@
-"""The picture of a collection."""
+"""Maps of songs: where they lie, and the pictures of a collection and of a comparison."""
 
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from sklearn.decomposition import PCA
+from sklearn.manifold import TSNE
+from sklearn.neighbors import KNeighborsRegressor
 
 from pirhdy_hf.data.songs import Songs, as_collection
 from pirhdy_hf.index.results import Comparison
 from pirhdy_hf.index.song_vectors import read_song_vectors
+from pirhdy_tokenization import PiRhDyError
+from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.sources.files import PathLike
 from pirhdy_tokenization.sources.reports import OnFile
 
-from .colours import ACCOMPANIMENT_COLOUR, GROUP_COLOURS, MELODY_COLOUR, OTHER_COLOUR
-from .figures import check_picture, figure
-from .layout import map_points
+from .figures import ACCOMPANIMENT_COLOUR, GROUP_COLOURS, MELODY_COLOUR, OTHER_COLOUR, check_picture, figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MIN_MAP_POINTS = 3
+MIN_TSNE_POINTS = 30
+COMPONENTS = 50  # principal components that t-SNE starts from
 MAX_NAMED_POINTS = 30
 GROUP_MARKERS = "o^sDvPX"  # for print in grey
+
+
+def map_points(vectors: Floats, most: int | None = None) -> Floats:
+    """[songs, 2]. t-SNE is slow, so of more than `most` songs, the others are put among their neighbours."""
+    if len(vectors) < MIN_MAP_POINTS:
+        raise PiRhDyError(f"a map needs at least three songs, not {len(vectors)}")
+    reduced = PCA(min(COMPONENTS, len(vectors) - 1), random_state=0).fit_transform(vectors)
+    if len(vectors) < MIN_TSNE_POINTS:
+        return np.asarray(reduced[:, :2])
+    chosen = reduced[np.sort(np.random.default_rng(0).permutation(len(vectors))[:most])]
+    points = TSNE(perplexity=min(30, len(chosen) / 4), random_state=0).fit_transform(chosen)
+    if len(chosen) < len(vectors):
+        points = KNeighborsRegressor(3, weights="distance").fit(chosen, points).predict(reduced)
+    return np.asarray(points)
 
 
 def plot_map(
@@ -97,20 +117,9 @@ def plot_comparison(comparison: Comparison, output: PathLike | None = None) -> "
     copied = own[np.isin(list(generated), [match.query for match in comparison.copies])]
     with figure(output, (9, 6.5)) as drawing:
         axes, size = drawing.subplots(), _point_size(len(points))
-        axes.scatter(
-            others[:, 0],
-            others[:, 1],
-            s=size,
-            color=ACCOMPANIMENT_COLOUR,
-            label=f"reference ({len(others):,})",
-        )
-        axes.scatter(
-            own[:, 0], own[:, 1], s=size, color=MELODY_COLOUR, marker="^", label=f"generated ({len(own):,})"
-        )
-        label = f"holds a copy ({len(copied):,})"
-        axes.scatter(
-            copied[:, 0], copied[:, 1], s=5 * size, facecolors="none", edgecolors="black", label=label
-        )
+        axes.scatter(*others.T, size, ACCOMPANIMENT_COLOUR, label=f"reference ({len(others):,})")
+        axes.scatter(*own.T, size, MELODY_COLOUR, marker="^", label=f"generated ({len(own):,})")
+        axes.scatter(*copied.T, 5 * size, "none", edgecolors="black", label=f"holds a copy ({len(copied):,})")
         drawing.legend(loc="outside right upper", frameon=False)
         axes.set_axis_off()
         axes.set_title("Songs of a like style lie close")

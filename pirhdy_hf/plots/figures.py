@@ -18,6 +18,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = (".png", ".svg", ".pdf")
+# Readers with any common colour blindness can tell these apart. They follow Okabe and Ito's palette.
+MELODY_COLOUR = "#d55e00"
+ACCOMPANIMENT_COLOUR = "#56b4e9"
+OTHER_COLOUR = "#c8c8c8"
+# None is grey, since that is the colour of all that belongs to no group.
+GROUP_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#6b4226")
 _CJK_SAMPLE = "乐樂楽あ한"  # simplified and traditional Chinese, kanji, kana and hangul
 _UNDRAWABLE = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # XML forbids most of them
 # Dollar signs in users' names must not be taken for formulas.

@@ -12,7 +12,7 @@ from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.chords import NO_CHORD
 from pirhdy_tokenization.sources.files import Source
 
-from .colours import GROUP_COLOURS
+from .figures import GROUP_COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

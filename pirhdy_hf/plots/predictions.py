@@ -8,8 +8,7 @@ import numpy as np
 
 from pirhdy_tokenization.arrays import Floats, Ints
 
-from .colours import GROUP_COLOURS, OTHER_COLOUR
-from .figures import figure
+from .figures import GROUP_COLOURS, OTHER_COLOUR, figure
 
 CELL_INCHES = 0.4
 MARGIN_INCHES = 4.0

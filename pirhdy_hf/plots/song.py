@@ -20,8 +20,7 @@ from pirhdy_tokenization.readers import read_note_list, read_song
 from pirhdy_tokenization.sources.files import PathLike, Source
 from pirhdy_tokenization.sources.reports import warn_of_repairs
 
-from .colours import ACCOMPANIMENT_COLOUR, MELODY_COLOUR
-from .figures import check_picture, figure
+from .figures import ACCOMPANIMENT_COLOUR, MELODY_COLOUR, check_picture, figure
 from .lanes import Lanes, draw_lanes, lanes_of, size_with
 
 if TYPE_CHECKING:

@@ -37,9 +37,9 @@ class PiRhDyCollator:
     Args:
         tokenizer: The model's tokenizer. Kept as the attribute `tokenizer`, which `Trainer` saves.
         task: "pretrain", "completion", "accompaniment", "genre" or "song"; or for the note
-            encoder's pretraining, "notes".
+            encoder, "notes" or "analysis".
         num_labels: For genre rows whose `labels` are lists: the number of classes.
-        heads: For "notes": the model's `config.heads`, if it has heads of its own.
+        heads: For the note encoder: the model's `config.heads`, if it has heads of its own.
         **sampling: The `sampling` settings of a recipe, such as `queries=3`.
 
     Raises:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import torch
 from accelerate import Accelerator, PartialState
@@ -37,10 +36,6 @@ _FREE_ON_RESUME = ("max_steps", "max_minutes", "dataset")
 _START = "model to start from"
 # Reading a loss makes the program wait for the GPU, so losses are collected there for this many steps.
 GPU_REPORT_STEPS = 20
-
-
-class DivergedError(PiRhDyError):
-    """The loss or a gradient stopped being finite."""
 
 
 @dataclass(frozen=True)
@@ -214,12 +209,12 @@ class TrainingLoop:
             accelerator.log({"loss": loss, "learning_rate": result.learning_rate}, step=result.step)
         return losses[-1]
 
-    def _diverged(self, step: int) -> DivergedError:
+    def _diverged(self, step: int) -> PiRhDyError:
         state = self.folder / STATE_FILE
         kept = "nothing was saved"
         if state.exists():
             kept = f"{self.folder} keeps step {read_progress(state).step}"
-        return DivergedError(
+        return PiRhDyError(
             f"the loss is NaN or infinite after step {step}; {kept}. Try a lower learning_rate"
         )
 
@@ -267,15 +262,10 @@ class TrainingLoop:
 
     def _export(self, output: OutputFolder, weights: Weights) -> None:
         progress, accelerator = self.progress, self.accelerator
-        results: list[dict[str, Any]] = []
-        if progress.best_loss is not None:
-            loss = {"data": "validation split", "metric": "loss", "value": progress.best_loss}
-            results.append({"task": self.recipe.task} | loss)
-        measures = {name: value for name, value in self.best_scores.items() if name in (MAP, AUC)}
-        for metric, value in (self.task.scores | measures).items():
-            results.append(
-                {"task": self.recipe.task, "data": "validation split", "metric": metric, "value": value}
-            )
+        scores = {} if progress.best_loss is None else {LOSS: progress.best_loss}
+        scores |= self.task.scores
+        scores |= {name: value for name, value in self.best_scores.items() if name in (MAP, AUC)}
+        setting = {"task": self.recipe.task, "data": "validation split"}
         threads = f", {torch.get_num_threads()} thread(s) each" if accelerator.device.type == "cpu" else ""
         chosen = {"batch_size": progress.batch_size} if progress.batch_size and not self.earlier.steps else {}
         record = replace(
@@ -285,6 +275,6 @@ class TrainingLoop:
             steps=self.earlier.steps + progress.step,
             minutes=round(self.earlier.minutes + progress.seconds / 60, 1),
             hardware=f"{accelerator.num_processes} {accelerator.device.type.upper()} process(es){threads}",
-            results=results,
+            results=[setting | {"metric": name, "value": value} for name, value in scores.items()],
         )
         write_checkpoint(output, self.task.model, self.task.tokenizer, record, dict(weights))

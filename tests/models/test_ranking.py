@@ -5,7 +5,8 @@ import torch
 
 import midi
 import tiny
-from pirhdy_hf.models.pirhdy.scoring.losses import PairSide, binary_pair_loss, contrastive_pair_loss
+from pirhdy_hf.models.pirhdy.scoring.losses import binary_pair_loss, contrastive_pair_loss
+from pirhdy_hf.models.pirhdy.scoring.pairs import PairBatch, PairSide
 from pirhdy_hf.models.pirhdy.scoring.scorers import DotScorer
 
 SCORER = DotScorer(tiny.model().config)
@@ -16,7 +17,7 @@ SCORES = torch.tensor([[2.0, 1.0, 0.0], [1.0, 2.0, 0.0], [0.0, 0.0, 2.0]])
 def loss(objective, songs=(0, 1, 2), contents=(0, 1, 2), same_song_weight=0.0, labels=(1, 1, 1)):
     rows, songs = torch.arange(3), torch.tensor(songs)
     sides = PairSide(torch.eye(3), songs, rows, rows), PairSide(SCORES.T, songs, torch.tensor(contents), rows)
-    return float(objective(SCORER, *sides, torch.tensor(labels), same_song_weight))
+    return float(objective(SCORER, PairBatch(*sides, torch.tensor(labels)), same_song_weight))
 
 
 def cross_entropy(*rivals):

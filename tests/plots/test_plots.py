@@ -8,7 +8,7 @@ from matplotlib.ft2font import FT2Font
 import midi
 import performances
 from pirhdy_hf import analyze, demo_songs, plot_map, plot_roll, plot_similarity
-from pirhdy_hf.plots.colours import OTHER_COLOUR
+from pirhdy_hf.plots.figures import OTHER_COLOUR
 
 
 @pytest.mark.filterwarnings("error:Glyph")

@@ -19,7 +19,8 @@ from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.models.cpu import keep_freed_memory
 from pirhdy_hf.models.network import as_tensors
 from pirhdy_hf.models.pirhdy.layers.encoders import feed_forward
-from pirhdy_hf.models.pirhdy.scoring.losses import PairSide, contrastive, possible_negatives
+from pirhdy_hf.models.pirhdy.scoring.losses import contrastive
+from pirhdy_hf.models.pirhdy.scoring.pairs import PairBatch, PairSide
 from pirhdy_hf.models.pirhdy.scoring.scorers import CANDIDATE, QUERY
 from pirhdy_hf.models.pirhdy.settings import input_builder_of
 from pirhdy_hf.training.fitting import fit
@@ -128,13 +129,6 @@ def _loss(model: Baseline, phrases: Phrases, batch: dict[str, Tensor]) -> Tensor
         PairSide(vectors, batch["song_ids"][own], batch["content_ids"][own], places)
         for vectors, own, places in zip(model(phrases, *rows), rows, of_pair, strict=True)
     )
-    scores, possible = (
-        queries.vectors @ candidates.vectors.T,
-        possible_negatives(queries, candidates, batch["labels"]),
-    )
-    own_song = queries.songs[:, None] == candidates.songs
-    others, own = (
-        contrastive(scores, queries.of_pair, candidates.of_pair, possible & mask)
-        for mask in (~own_song, own_song)
-    )
+    scores, pairs = queries.vectors @ candidates.vectors.T, PairBatch(queries, candidates, batch["labels"])
+    others, own = (contrastive(scores, *pairs.true, negatives) for negatives in pairs.negatives())
     return others + SAME_SONG_WEIGHT * own

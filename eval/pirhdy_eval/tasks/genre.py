@@ -22,9 +22,9 @@ from pirhdy_hf.data.manifest import NOTES
 from pirhdy_hf.data.naming import SPLITS, artist_key, stable_hash
 from pirhdy_hf.data.splits import connected, equal_keys
 from pirhdy_hf.data.stored import StoredDataset
+from pirhdy_hf.models.classification import best_threshold
 from pirhdy_hf.models.loading import encoder_for
 from pirhdy_hf.training.finetuning.scoring import multi_label_scores
-from pirhdy_hf.training.thresholds import best_threshold
 from pirhdy_tokenization import PiRhDyError, Song
 from pirhdy_tokenization.arrays import Bools, Floats, Ints
 from pirhdy_tokenization.music import PROGRAMS

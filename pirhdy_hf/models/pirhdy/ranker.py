@@ -19,11 +19,8 @@ class PhraseRanker:
     """Each phrase is embedded once for its role, and all scores come from those vectors."""
 
     def __init__(self, network: RankerNetwork, tokenizer: EventTokenizing) -> None:
-        self.network, self.builder, self.parser = (
-            network.eval(),
-            input_builder_of(tokenizer),
-            parser_of(tokenizer),
-        )
+        self.network = network.eval()
+        self.builder, self.parser = input_builder_of(tokenizer), parser_of(tokenizer)
 
     def _inputs(self, phrases: Phrases) -> list[Inputs]:
         blocks = np.array_split(np.arange(len(phrases)), -(-len(phrases) // PHRASES_AT_ONCE))

@@ -7,23 +7,19 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from huggingface_hub import CommitInfo
 from transformers import PreTrainedConfig
 
 from pirhdy_hf.checkpoint import CONFIG_FILE, FORMAT_VERSION, checkpoint_path
 from pirhdy_hf.formats import check_version
-from pirhdy_hf.hub.checkpoint_push import push_saved
-from pirhdy_hf.hub.destination import HUB_OPTIONS, Destination, check_options, requested_by_save
+from pirhdy_hf.hub.destination import requested_by_save
 from pirhdy_hf.hub.saving import saving_pretrained
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.errors import unknown_setting
 
-from .remote_code import InstalledCode
-
-CLASS_PREFIXES = {"pirhdy": "PiRhDy", "pirhdy_v2": "PiRhDyV2"}  # by `model_type`
+from .publishing import AUTO_CLASSES, Publishable
 
 
-class BaseConfig(InstalledCode, PreTrainedConfig):
+class BaseConfig(Publishable, PreTrainedConfig):
     """transformers accepts a misspelt setting in silence, and knows no shipped names."""
 
     format_version: int = FORMAT_VERSION
@@ -57,8 +53,8 @@ class BaseConfig(InstalledCode, PreTrainedConfig):
         """
         found, unused = super().get_config_dict(checkpoint_path(name), **kwargs)
         stored_type = found.get("model_type")
-        if stored_type != cls.model_type and stored_type in CLASS_PREFIXES:
-            classes = f"{CLASS_PREFIXES[stored_type]}Model"
+        if stored_type != cls.model_type and stored_type in AUTO_CLASSES:
+            classes = AUTO_CLASSES[stored_type]["AutoModel"]
             raise OSError(
                 f"{name}: holds a model of type {stored_type!r}; load it with {classes} or PiRhDyEmbedder"
             )
@@ -79,24 +75,11 @@ class BaseConfig(InstalledCode, PreTrainedConfig):
             push_to_hub: Also publish it, under `repo_id` or else the folder's name.
             **kwargs: `repo_id`, and the options of `push_to_hub`.
         """
-        if push := requested_by_save(push_to_hub, Path(save_directory), kwargs):
-            check_options(kwargs, HUB_OPTIONS)
+        push = requested_by_save(push_to_hub, Path(save_directory), kwargs)
         with saving_pretrained(Path(save_directory), CONFIG_FILE, "model_type", []) as temporary:
             super().save_pretrained(temporary, **kwargs)
         if push:
-            push_saved(self.save_pretrained, push, None)
-
-    def push_to_hub(self, repo_id: str, **options: str | bool | list[str] | None) -> CommitInfo:
-        """Publish `config.json` in one commit.
-
-        Args:
-            repo_id: The Hub repository, as "org/repo".
-            **options: Those of a model's `push_to_hub`.
-
-        Returns:
-            The commit, with its `oid` and `commit_url`.
-        """
-        return push_saved(self.save_pretrained, Destination.of(repo_id, **options), None)
+            self._push(self.save_pretrained, push)
 
 
 def check_model_settings(kind: type[BaseConfig], settings: Mapping[str, object]) -> None:

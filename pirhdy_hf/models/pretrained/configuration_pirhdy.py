@@ -4,8 +4,6 @@ from pirhdy_hf.models.pirhdy.settings import PhraseSettings
 
 from .configuration import BaseConfig
 
-REMOTE_CLASSES = ("PiRhDyConfig", "PiRhDyForGenreClassification", "PiRhDyModel", "PiRhDyTokenizer")
-
 
 class PiRhDyConfig(BaseConfig, PhraseSettings):
     """The settings of the paper's model and of all its heads. The paper's variants are values here.

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -21,24 +21,23 @@ from pirhdy_hf.hub.checkpoint_push import push_saved
 from pirhdy_hf.hub.destination import Destination, check_options, requested_by_save
 from pirhdy_hf.hub.record import LINEAGE, RECORD_FILE, Record, stored_config
 from pirhdy_hf.hub.saving import replacing_checkpoint, saving_pretrained
+from pirhdy_hf.models.classification import classification_loss, guess_problem_type, probabilities_of
 from pirhdy_hf.models.network import Network
 from pirhdy_hf.outputs import OutputFolder, json_bytes
 from pirhdy_tokenization import PiRhDyError
 
-from .remote_code import InstalledCode, write_remote_code
+from .publishing import AUTO_CLASSES, Publishable, write_remote_code
 from .tokenization import BaseTokenizer
 
 _SAVE_OPTIONS = list(inspect.signature(PreTrainedModel.save_pretrained).parameters)[2:-1]
 _HUB_OPTIONS = ("revision", "token", "cache_dir", "local_files_only", "subfolder")
 
 
-class BaseModel(InstalledCode, PreTrainedModel, Network):
+class BaseModel(Publishable, PreTrainedModel, Network):
     """A module's `initial_std` and `initial_values` say where its weights start, if not at the defaults."""
 
     base_model_prefix = "pirhdy"
     accepts_loss_kwargs = False
-    _remote_classes: ClassVar[Sequence[str]]
-    _auto_classes: ClassVar[dict[str, str]]
     _stored_names: ClassVar[dict[str, str]] = {}  # for modules that a checkpoint names otherwise
 
     if TYPE_CHECKING:  # the type checker does not read transformers
@@ -116,14 +115,16 @@ class BaseModel(InstalledCode, PreTrainedModel, Network):
             PiRhDyError: If the folder holds another kind of model or a read-only one, or the push fails.
         """
         kwargs |= dict(zip(_SAVE_OPTIONS, args, strict=False))
-        push = requested_by_save(kwargs.pop("push_to_hub", False), Path(save_directory), kwargs)
-        if push or "safe_serialization" in kwargs:
-            check_options(kwargs, _SAVE_OPTIONS if push else list(kwargs))
-        self.config.auto_map = {auto: f"{REMOTE_MODULE}.{name}" for auto, name in self._auto_classes.items()}
+        push = requested_by_save(
+            kwargs.pop("push_to_hub", False), Path(save_directory), kwargs, _SAVE_OPTIONS
+        )
+        check_options(kwargs, list(kwargs))  # for `safe_serialization`
+        classes = AUTO_CLASSES[self.config.model_type]
+        self.config.auto_map = {auto: f"{REMOTE_MODULE}.{name}" for auto, name in classes.items()}
         with saving_pretrained(Path(save_directory), CONFIG_FILE, "model_type", [WEIGHTS_FILE]) as temporary:
             weights = self._as_stored(kwargs.get("state_dict") or self.state_dict())
             super().save_pretrained(str(temporary), **kwargs | {"state_dict": weights})
-            write_remote_code(temporary, self._remote_classes)
+            write_remote_code(temporary, self.config.model_type)
         if push and kwargs.get("is_main_process", True):
             self._push(partial(self.save_pretrained, **kwargs), push)
 
@@ -132,24 +133,6 @@ class BaseModel(InstalledCode, PreTrainedModel, Network):
         return {
             self._stored_names.get(module, module) + dot + rest: weight for module, dot, rest, weight in parts
         }
-
-    def push_to_hub(self, repo_id: str, **options: str | int | bool | list[str] | None) -> CommitInfo:
-        """Publish the model in one commit, in the place of earlier weights. A card that you edited is kept.
-
-        Args:
-            repo_id: The Hub repository, as "org/repo". Push the tokenizer there too.
-            **options: `private`, `token`, `revision`, `commit_message`, `commit_description`, `create_pr`,
-                `tags` for the card, and `max_shard_size`.
-
-        Returns:
-            The commit, with its `oid` and `commit_url`.
-
-        Raises:
-            PiRhDyError: If the push fails, or an option is unknown.
-        """
-        size = options.pop("max_shard_size", None)
-        saving = partial(self.save_pretrained, max_shard_size=size) if size else self.save_pretrained
-        return self._push(saving, Destination.of(repo_id, **options))
 
     def _push(self, save: Callable[[str], object], to: Destination) -> CommitInfo:
         config = self.config.to_dict() | {"architectures": [type(self).__name__]}
@@ -173,6 +156,31 @@ class BaseModel(InstalledCode, PreTrainedModel, Network):
     def _apply_freezing(self) -> None:
         if self.base_model is not self:
             self.base_model.requires_grad_(not self.config.freeze_encoder)
+
+
+class SongClassifier:
+    """What the heads that label songs share. `config.problem_type` decides the loss."""
+
+    config: Any
+    _usual_problem_type: ClassVar[str]
+
+    def _loss(self, logits: Tensor, labels: Tensor | None) -> Tensor | None:
+        if labels is None:
+            return None
+        self.config.problem_type = self.config.problem_type or guess_problem_type(logits, labels)
+        return classification_loss(logits, labels, self.config.problem_type)
+
+    def probabilities(self, logits: Tensor) -> Tensor:
+        """Turn logits into probabilities.
+
+        Args:
+            logits: [songs, num_labels], from `forward`.
+
+        Returns:
+            A softmax if each song has one label; a sigmoid, to compare with `config.threshold`, if it can
+            have several; and for regression the logits themselves, which are the predicted numbers.
+        """
+        return probabilities_of(logits, self.config.problem_type or self._usual_problem_type)
 
 
 def write_checkpoint(

@@ -1,11 +1,14 @@
 """The base model: note events to event vectors, phrase vectors and song vectors."""
 
 import copy
-from dataclasses import dataclass
-from typing import Any, ClassVar, NoReturn
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Any, ClassVar, NoReturn, TypeVar, cast
 
 from torch import Tensor, nn
-from transformers.utils import ModelOutput
+from transformers.utils import ModelOutput, can_return_tuple
 
 from pirhdy_hf.models.network import Inputs
 from pirhdy_hf.models.pirhdy.layers.ragged import padded
@@ -13,9 +16,10 @@ from pirhdy_hf.models.pirhdy.layers.token_network import model_inputs
 from pirhdy_hf.models.pirhdy.network import PhraseNetwork
 from pirhdy_tokenization import PiRhDyError
 
-from .configuration_pirhdy import REMOTE_CLASSES, PiRhDyConfig
-from .conventions import DATA_PARALLEL, with_output_options
+from .configuration_pirhdy import PiRhDyConfig
 from .modeling import BaseModel
+
+Forward = TypeVar("Forward", bound=Callable[..., Any])
 
 
 @dataclass
@@ -49,13 +53,15 @@ class PiRhDyPreTrainedModel(BaseModel):
 
     config_class = PiRhDyConfig
     config: PiRhDyConfig
-    _remote_classes = REMOTE_CLASSES
-    _auto_classes: ClassVar[dict[str, str]] = {"AutoConfig": "PiRhDyConfig", "AutoModel": "PiRhDyModel"}
     # Any model loads from any other's checkpoint, and leaves that one's head behind without a word.
     _keys_to_ignore_on_load_unexpected: ClassVar[list[str]] = [r"^\w+_head\.", r"song_encoder\."]
 
     def _replicate_for_data_parallel(self) -> NoReturn:
-        raise PiRhDyError(DATA_PARALLEL)
+        raise PiRhDyError(
+            "nn.DataParallel, which Trainer takes on a machine with several GPUs, would cut this model's "
+            "batches apart. Start the script with `accelerate launch --multi_gpu SCRIPT`, or set "
+            "CUDA_VISIBLE_DEVICES=0"
+        )
 
     def _hidden_states(self, given: dict[str, Any]) -> tuple[Tensor, ...]:
         """Before and after the phrase encoder. They are computed anew, as the heads keep no padded states."""
@@ -65,6 +71,21 @@ class PiRhDyPreTrainedModel(BaseModel):
         phrases, present = base.encode_phrases(inputs), inputs["attention_mask"].bool()
         tokens = base.tokens(phrases.events, phrases.rows, phrases.lengths)
         return padded(tokens, present), padded(phrases.states - base.centre, present)
+
+
+def with_output_options(forward: Forward) -> Forward:
+    """Adds `return_dict` and `output_hidden_states`, which the config can set too."""
+
+    @can_return_tuple
+    @wraps(forward)
+    def wrapper(self: Any, *args: Any, output_hidden_states: bool | None = None, **kwargs: Any) -> Any:
+        output = forward(self, *args, **kwargs)
+        if self.config.output_hidden_states if output_hidden_states is None else output_hidden_states:
+            named = dict(zip(list(inspect.signature(forward).parameters)[1:], args, strict=False))
+            output = replace(output, hidden_states=self._hidden_states(named | kwargs))
+        return output
+
+    return cast(Forward, wrapper)
 
 
 def with_song_encoder(config: PiRhDyConfig, wanted: bool) -> PiRhDyConfig:

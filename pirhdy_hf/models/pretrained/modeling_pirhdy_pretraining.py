@@ -11,11 +11,11 @@ from pirhdy_hf.models.pirhdy.layers.ragged import AttentionPooling, Rows
 from pirhdy_hf.models.pirhdy.layers.token_network import NoteEvents, model_inputs
 
 from .configuration_pirhdy import PiRhDyConfig
-from .conventions import with_output_options
 from .modeling_pirhdy import (
     PiRhDyModel,
     PiRhDyPreTrainedModel,
     PiRhDyTaskOutput,
+    with_output_options,
     with_song_encoder,
 )
 

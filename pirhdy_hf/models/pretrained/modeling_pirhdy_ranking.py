@@ -6,30 +6,20 @@ import torch
 from torch import Tensor
 from transformers.utils import ModelOutput
 
-from pirhdy_hf.models.distributed import gather, is_distributed
+from pirhdy_hf.models.distributed import is_distributed
 from pirhdy_hf.models.network import Inputs
 from pirhdy_hf.models.pirhdy.layers.token_network import model_inputs
 from pirhdy_hf.models.pirhdy.network import AccompanimentNetwork, CompletionNetwork, RankerNetwork
-from pirhdy_hf.models.pirhdy.scoring.losses import (
-    PairSide,
-    binary_pair_loss,
-    contrastive_pair_loss,
-    possible_negatives,
-)
+from pirhdy_hf.models.pirhdy.scoring.losses import binary_pair_loss, contrastive_pair_loss
+from pirhdy_hf.models.pirhdy.scoring.pairs import CANDIDATES, PairBatch, PairSide
 from pirhdy_hf.models.pirhdy.scoring.passages import PhraseNotes
-from pirhdy_hf.models.pirhdy.scoring.questions import CANDIDATES, candidate_labels, candidate_scores
-from pirhdy_hf.models.pirhdy.scoring.scorers import CANDIDATE, QUERY
+from pirhdy_hf.models.pirhdy.scoring.scorers import CANDIDATE, PAIRS_AT_ONCE, QUERY
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.notes.inputs import IGNORED_LABEL
 from pirhdy_tokenization.phrases.features.model_inputs import TOKEN_INPUTS
 
 from .configuration_pirhdy import PiRhDyConfig
-from .conventions import with_output_options
-from .modeling_pirhdy import (
-    PiRhDyModel,
-    PiRhDyPreTrainedModel,
-    with_song_encoder,
-)
+from .modeling_pirhdy import PiRhDyModel, PiRhDyPreTrainedModel, with_output_options, with_song_encoder
 
 _CONTENT_INPUTS = [name for name in TOKEN_INPUTS if name not in ("state_ids", "attention_mask")]
 
@@ -126,49 +116,27 @@ class PiRhDyRanker(RankerNetwork, PiRhDyPreTrainedModel):
                 logits = logits + self.reader_head.corrections(first, second)
         if labels is None:
             return PiRhDyRankingOutput(logits=logits)
-        questions = () if self.training or content_ids is None else self._questions(sides, notes, labels)
+        batch = PairBatch(queries, candidates, labels)
+        questions = () if self.training or content_ids is None else self._questions(batch, notes)
         if self.reader_head is not None:
-            return PiRhDyRankingOutput(self._reader_loss(sides, notes, labels), logits, *questions)
+            return PiRhDyRankingOutput(self.reader_head.loss(scorer, batch, *notes), logits, *questions)
         if self.training and is_distributed():
-            queries, candidates, labels = queries.gathered(), candidates.gathered(), gather(labels)
+            batch = batch.gathered()
         objective = binary_pair_loss if self.config.objective == "binary" else contrastive_pair_loss
-        loss = objective(scorer, queries, candidates, labels, self.config.same_song_weight)
-        return PiRhDyRankingOutput(loss, logits, *questions)
+        return PiRhDyRankingOutput(objective(scorer, batch, self.config.same_song_weight), logits, *questions)
 
     @torch.no_grad()
-    def _questions(
-        self, sides: list[PairSide], notes: list[PhraseNotes], labels: Tensor
-    ) -> tuple[Tensor, ...]:
+    def _questions(self, batch: PairBatch, notes: list[PhraseNotes]) -> tuple[Tensor, ...]:
         """The `candidate_logits` and `candidate_labels`, true candidates first."""
-        queries, candidates = sides
-        truth = candidate_labels(queries, candidates, labels)
-        scores = candidate_scores(self.scorer, queries, candidates, truth != IGNORED_LABEL)
+        truth, queries, candidates = batch.as_questions(), batch.queries.vectors, batch.candidates.vectors
+        scores = torch.full(truth.shape, -torch.inf, device=truth.device)
+        for cells in (truth != IGNORED_LABEL).nonzero().split(PAIRS_AT_ONCE):
+            rows, columns = cells.unbind(1)
+            scores[rows, columns] = self.scorer.pairs(queries[rows], candidates[columns]).float()
         if self.reader_head is not None:
             scores = self.reader_head.corrected(scores, *notes)
         columns = truth.argsort(dim=1, descending=True, stable=True)[:, :CANDIDATES]
         return scores.gather(1, columns), truth.gather(1, columns)
-
-    def _reader_loss(self, sides: list[PairSide], notes: list[PhraseNotes], labels: Tensor) -> Tensor:
-        """The cross-encoder is expensive, so each song gives one true pair. Its others give negatives."""
-        assert self.reader_head is not None
-        (queries, candidates), true = sides, (labels > 0).nonzero()[:, 0]
-        if not len(true):  # a loss of zero that still reaches the weights, as other processes expect
-            first = queries.of_pair.new_zeros(1)
-            return self.reader_head(notes[QUERY].take(first), notes[CANDIDATE].take(first)).sum() * 0
-        songs = queries.songs[queries.of_pair[true]]
-        chosen = true[~(songs[:, None] == songs).tril(-1).any(1)]
-        rows = queries.of_pair[chosen]
-        scores = self.scorer.table(queries.vectors[rows], candidates.vectors).float()
-        possible = possible_negatives(queries, candidates, labels)[rows]
-        own = queries.songs[rows, None] == candidates.songs
-        others, same_song = self.reader_head.loss(
-            notes[QUERY].take(rows),
-            notes[CANDIDATE],
-            scores,
-            candidates.of_pair[chosen],
-            [possible & ~own, possible & own],
-        )
-        return others + self.config.same_song_weight * same_song
 
     @torch.no_grad()
     def score(self, queries: Inputs, candidates: Inputs) -> Tensor:

@@ -1,27 +1,21 @@
 """Models over whole songs: contrastive training of the song vector, and genre."""
 
-from typing import ClassVar
-
 from torch import Tensor
 from torch.nn.functional import normalize, softplus
 
-from pirhdy_hf.models.classification import (
-    MULTI_LABEL,
-    classification_loss,
-    guess_problem_type,
-    probabilities_of,
-)
+from pirhdy_hf.models.classification import MULTI_LABEL
 from pirhdy_hf.models.distributed import gather
 from pirhdy_hf.models.pirhdy.network import GenreNetwork
 from pirhdy_hf.models.pirhdy.scoring.losses import contrastive
 from pirhdy_tokenization import PiRhDyError
 
 from .configuration_pirhdy import PiRhDyConfig
-from .conventions import with_output_options
+from .modeling import SongClassifier
 from .modeling_pirhdy import (
     PiRhDyModel,
     PiRhDyPreTrainedModel,
     PiRhDyTaskOutput,
+    with_output_options,
     with_song_encoder,
 )
 
@@ -109,7 +103,7 @@ class PiRhDyForSongEmbedding(PiRhDySongModel):
         return PiRhDyTaskOutput(loss=loss, logits=vectors)
 
 
-class PiRhDyForGenreClassification(GenreNetwork, PiRhDySongModel):
+class PiRhDyForGenreClassification(GenreNetwork, PiRhDySongModel, SongClassifier):
     """One label or several for each song. Shipped as "pirhdy-genre-topmagd" and "pirhdy-genre-masd".
 
     `PiRhDyClassifier` is the easier way to label files.
@@ -127,11 +121,7 @@ class PiRhDyForGenreClassification(GenreNetwork, PiRhDySongModel):
     """
 
     base_class = PiRhDyModel
-    _auto_classes: ClassVar[dict[str, str]] = {
-        "AutoConfig": "PiRhDyConfig",
-        "AutoModel": "PiRhDyModel",
-        "AutoModelForSequenceClassification": "PiRhDyForGenreClassification",
-    }
+    _usual_problem_type = MULTI_LABEL
 
     def __init__(self, config: PiRhDyConfig) -> None:
         super().__init__(with_song_encoder(config, True))
@@ -166,20 +156,4 @@ class PiRhDyForGenreClassification(GenreNetwork, PiRhDySongModel):
         if song_vectors is None:
             song_vectors = self._song_vectors(input_ids, attention_mask, inputs)
         logits = self.genre_head(song_vectors, inputs["song_summaries"], inputs.get("recalled"))
-        if labels is None:
-            return PiRhDyTaskOutput(logits=logits)
-        self.config.problem_type = self.config.problem_type or guess_problem_type(logits, labels)
-        loss = classification_loss(logits, labels, self.config.problem_type)
-        return PiRhDyTaskOutput(loss=loss, logits=logits)
-
-    def probabilities(self, logits: Tensor) -> Tensor:
-        """Turn logits into probabilities.
-
-        Args:
-            logits: [songs, num_labels], from `forward`.
-
-        Returns:
-            A softmax if each song has one label; otherwise a sigmoid, to compare with `config.threshold`.
-            A regression's numbers come back as they are.
-        """
-        return probabilities_of(logits, self.config.problem_type or MULTI_LABEL)
+        return PiRhDyTaskOutput(loss=self._loss(logits, labels), logits=logits)

@@ -11,7 +11,7 @@ from pirhdy_hf.models.network import Inputs
 from pirhdy_hf.models.pirhdy_v2.network import EncodedNotes, NoteNetwork
 from pirhdy_tokenization import PiRhDyError
 
-from .configuration_pirhdy_v2 import REMOTE_CLASSES, PiRhDyV2Config
+from .configuration_pirhdy_v2 import PiRhDyV2Config
 from .modeling import BaseModel
 
 
@@ -20,14 +20,6 @@ class PiRhDyV2PreTrainedModel(BaseModel):
 
     config_class = PiRhDyV2Config
     config: PiRhDyV2Config
-    _remote_classes = REMOTE_CLASSES
-    _auto_classes: ClassVar[dict[str, str]] = {
-        "AutoConfig": "PiRhDyV2Config",
-        "AutoModel": "PiRhDyV2Model",
-        "AutoModelForPreTraining": "PiRhDyV2ForPreTraining",
-        "AutoModelForSequenceClassification": "PiRhDyV2ForSequenceClassification",
-        "AutoModelForTokenClassification": "PiRhDyV2ForTokenClassification",
-    }
     # Any model loads from any other's checkpoint, and leaves that one's head behind without a word.
     _keys_to_ignore_on_load_unexpected: ClassVar[list[str]] = [r"^\w+_head\.", r"^(score|classifier)\."]
     _supports_sdpa = True

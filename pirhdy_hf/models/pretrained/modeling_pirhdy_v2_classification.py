@@ -2,16 +2,11 @@
 
 from typing import Any
 
-from torch import Tensor, nn
+from torch import nn
 from torch.nn.functional import cross_entropy
 from transformers.modeling_outputs import SequenceClassifierOutput, TokenClassifierOutput
 
-from pirhdy_hf.models.classification import (
-    SINGLE_LABEL,
-    classification_loss,
-    guess_problem_type,
-    probabilities_of,
-)
+from pirhdy_hf.models.classification import SINGLE_LABEL
 from pirhdy_hf.models.network import Inputs
 from pirhdy_hf.models.pirhdy_v2.layers import ScaledLinear
 from pirhdy_hf.models.pirhdy_v2.network import (
@@ -23,10 +18,11 @@ from pirhdy_hf.models.pirhdy_v2.network import (
 from pirhdy_tokenization.notes.inputs import IGNORED_LABEL
 
 from .configuration_pirhdy_v2 import PiRhDyV2Config
+from .modeling import SongClassifier
 from .modeling_pirhdy_v2 import PiRhDyV2Model, PiRhDyV2PreTrainedModel
 
 
-class PiRhDyV2ForSequenceClassification(SongLabelsNetwork, PiRhDyV2PreTrainedModel):
+class PiRhDyV2ForSequenceClassification(SongLabelsNetwork, PiRhDyV2PreTrainedModel, SongClassifier):
     """One label, several labels or numbers for each song: a linear layer on the song's vector.
 
     It gives `logits` [songs, num_labels]. `labels` are class ids, rows of zeros and ones, or the numbers.
@@ -47,6 +43,7 @@ class PiRhDyV2ForSequenceClassification(SongLabelsNetwork, PiRhDyV2PreTrainedMod
     """
 
     base_class = PiRhDyV2Model
+    _usual_problem_type = SINGLE_LABEL
     _stored_names = STORED_NAMES
 
     def __init__(self, config: PiRhDyV2Config) -> None:
@@ -54,25 +51,8 @@ class PiRhDyV2ForSequenceClassification(SongLabelsNetwork, PiRhDyV2PreTrainedMod
         self.post_init()
 
     def _output(self, encoded: EncodedNotes, inputs: Inputs, **optional: Any) -> SequenceClassifierOutput:
-        logits, loss = self.song_logits(encoded.songs), None
-        if "labels" in inputs:
-            self.config.problem_type = self.config.problem_type or guess_problem_type(
-                logits, inputs["labels"]
-            )
-            loss = classification_loss(logits, inputs["labels"], self.config.problem_type)
-        return SequenceClassifierOutput(loss, logits, **optional)
-
-    def probabilities(self, logits: Tensor) -> Tensor:
-        """Turn logits into probabilities.
-
-        Args:
-            logits: [songs, num_labels], from `forward`.
-
-        Returns:
-            A softmax if each song has one label; a sigmoid, to compare with `config.threshold`, if it can
-            have several; and for regression the logits themselves, which are the predicted numbers.
-        """
-        return probabilities_of(logits, self.config.problem_type or SINGLE_LABEL)
+        logits = self.song_logits(encoded.songs)
+        return SequenceClassifierOutput(self._loss(logits, inputs.get("labels")), logits, **optional)
 
 
 class PiRhDyV2ForTokenClassification(PiRhDyV2PreTrainedModel):

@@ -7,11 +7,11 @@ import json
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self, cast
 
-from huggingface_hub import CommitInfo
 from transformers import FeatureExtractionMixin
 
 from pirhdy_hf.checkpoint import (
@@ -22,25 +22,26 @@ from pirhdy_hf.checkpoint import (
     checkpoint_path,
 )
 from pirhdy_hf.formats import check_version, read_json
-from pirhdy_hf.hub.checkpoint_push import push_saved
-from pirhdy_hf.hub.destination import HUB_OPTIONS, Destination, check_options, requested_by_save
+from pirhdy_hf.hub.destination import requested_by_save
 from pirhdy_hf.hub.saving import saving_pretrained
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.errors import MAX_NOTES, check_range
 
-from .remote_code import InstalledCode, write_remote_code
+from .publishing import TOKENIZER_CLASSES, Publishable, write_remote_code
 
 
-class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
-    """`_stored` names the arguments of the constructor, which are attributes too and are saved."""
+class BaseTokenizer(Publishable, FeatureExtractionMixin):
+    """Each is also a dataclass of settings, whose fields are its constructor's arguments and are saved."""
 
     main_input_name = "input_ids"
     model_input_names: Sequence[str] = ("input_ids", "attention_mask")
     pad_token_id = 0
     padding_side = "right"
-    _stored: ClassVar[Sequence[str]]
-    _remote_classes: ClassVar[Sequence[str]]
-    _public_name: ClassVar[str]
+    _model_type: ClassVar[str]
+
+    @property
+    def _public_name(self) -> str:
+        return TOKENIZER_CLASSES[self._model_type]
 
     def to_dict(self) -> dict[str, Any]:
         """Collect what `save_pretrained` stores.
@@ -52,7 +53,7 @@ class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
             "format_version": FORMAT_VERSION,
             "feature_extractor_type": self._public_name,
             "auto_map": {"AutoFeatureExtractor": f"{REMOTE_MODULE}.{self._public_name}"},
-            **{name: getattr(self, name) for name in self._stored},
+            **{field.name: getattr(self, field.name) for field in fields(self)},
         }
 
     def to_json_string(self) -> str:
@@ -80,8 +81,8 @@ class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
             PiRhDyError: If a later release wrote the settings.
         """
         check_version("the tokenizer's file", stored.get("format_version"), FORMAT_VERSION)
-        settings = {name: stored[name] for name in cls._stored if name in stored}
-        tokenizer = cls(**settings | {name: kwargs.pop(name) for name in cls._stored if name in kwargs})
+        given = {field.name: kwargs.pop(field.name) for field in fields(cls) if field.name in kwargs}
+        tokenizer = cls.from_stored(stored | given)
         return (tokenizer, kwargs) if kwargs.pop("return_unused_kwargs", False) else tokenizer
 
     @classmethod
@@ -133,35 +134,17 @@ class BaseTokenizer(InstalledCode, FeatureExtractionMixin):
         Raises:
             PiRhDyError: If the folder holds another kind of tokenizer, or the push fails.
         """
-        if push := requested_by_save(push_to_hub, Path(save_directory), kwargs):
-            check_options(kwargs, [*HUB_OPTIONS, "max_shard_size"])
+        push = requested_by_save(push_to_hub, Path(save_directory), kwargs)
         folder, (settings_file, class_file) = Path(save_directory), TOKENIZER_FILES
         remote_class = f"{REMOTE_MODULE}.{self._public_name}"
         pointer = {"tokenizer_class": self._public_name, "auto_map": {"AutoTokenizer": [remote_class, None]}}
         with saving_pretrained(folder, settings_file, "feature_extractor_type", [class_file]) as temporary:
             self.to_json_file(temporary / settings_file)
             (temporary / class_file).write_text(json.dumps(pointer, indent=2) + "\n", encoding="utf-8")
-            write_remote_code(temporary, self._remote_classes)
+            write_remote_code(temporary, self._model_type)
         if push:
-            push_saved(self.save_pretrained, push, None)
+            self._push(self.save_pretrained, push)
         return [str(folder / settings_file), str(folder / class_file)]
-
-    def push_to_hub(self, repo_id: str, **options: str | int | bool | list[str] | None) -> CommitInfo:
-        """Publish the tokenizer in one commit.
-
-        Args:
-            repo_id: The Hub repository, as "org/repo".
-            **options: `private`, `token`, `revision`, `commit_message`, `commit_description`, `create_pr`
-                and `tags` for the card.
-
-        Returns:
-            The commit, with its `oid` and `commit_url`.
-
-        Raises:
-            PiRhDyError: If the push fails, or an option is unknown.
-        """
-        options.pop("max_shard_size", None)  # no file of a tokenizer has shards
-        return push_saved(self.save_pretrained, Destination.of(repo_id, **options), None)
 
 
 def padded_width(

@@ -23,7 +23,6 @@ from pirhdy_tokenization.phrases.song import song_to_score
 from pirhdy_tokenization.readers import read_song
 from pirhdy_tokenization.sources.reports import warn_of_repairs
 
-from .configuration_pirhdy import REMOTE_CLASSES
 from .tokenization import BaseTokenizer, padded_width
 
 
@@ -50,9 +49,7 @@ class PiRhDyTokenizer(BaseTokenizer, EventTokenizing):
         torch.Size([8, 11])
     """
 
-    _stored = ("chords", "melody", "transpose", "view", "finders", "grid")
-    _remote_classes = REMOTE_CLASSES
-    _public_name = "PiRhDyTokenizer"
+    _model_type = "pirhdy"
 
     def __init__(
         self,

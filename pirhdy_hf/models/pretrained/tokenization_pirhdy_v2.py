@@ -21,7 +21,6 @@ from pirhdy_tokenization.notes.inputs import (
 from pirhdy_tokenization.readers import NoteReader, PreparedNotes, check_has_all_notes, read_note_list
 from pirhdy_tokenization.sources.reports import warn_of_repairs
 
-from .configuration_pirhdy_v2 import REMOTE_CLASSES
 from .tokenization import BaseTokenizer, padded_width
 
 _PADDING_VALUES = {"labels": IGNORED_LABEL, "note_ids": -1}
@@ -53,9 +52,7 @@ class PiRhDyV2Tokenizer(BaseTokenizer, SequenceFeatureExtractor, NoteTokenizing)
     """
 
     model_input_names = (*NOTE_INPUTS, "note_statistics")
-    _stored = ("model_max_length", "max_windows", "transpose", "transpose_songs")
-    _remote_classes = REMOTE_CLASSES
-    _public_name = "PiRhDyV2Tokenizer"
+    _model_type = "pirhdy_v2"
 
     def __init__(
         self,

@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold
 
-from pirhdy_hf.models.classification import MULTI_LABEL, REGRESSION
-from pirhdy_hf.training.thresholds import best_threshold, decide
+from pirhdy_hf.models.classification import MULTI_LABEL, REGRESSION, best_threshold, decide
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Bools, Columns, Floats, Ints
 

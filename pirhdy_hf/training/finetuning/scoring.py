@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pirhdy_hf.models.classification import MULTI_LABEL, REGRESSION
-from pirhdy_hf.training.thresholds import decide
+from pirhdy_hf.models.classification import MULTI_LABEL, REGRESSION, decide
 from pirhdy_tokenization.arrays import Bools, Floats, Ints
 
 from . import measures

@@ -10,13 +10,12 @@ import torch
 from accelerate import PartialState
 from accelerate.utils import gather_object, send_to_device
 from safetensors import safe_open
-from safetensors.torch import save_file
-from torch import Tensor
+from safetensors.numpy import save_file
 
 from pirhdy_hf.data.columns.rows import Row, song_from_row
 from pirhdy_hf.data.columns.vector_tables import SONG
 from pirhdy_hf.data.naming import artist_key, stable_hash
-from pirhdy_hf.models.classification import MULTI_LABEL, REGRESSION, SINGLE_LABEL
+from pirhdy_hf.models.classification import MULTI_LABEL, REGRESSION, SINGLE_LABEL, best_threshold
 from pirhdy_hf.models.encoder import Embedded, Encoder
 from pirhdy_hf.models.network import as_tensors
 from pirhdy_hf.models.pirhdy.encoder import PhraseEncoder
@@ -24,9 +23,8 @@ from pirhdy_hf.outputs import OutputFolder
 from pirhdy_hf.training.recipe import Recipe
 from pirhdy_hf.training.sampler import Batch, Sampler
 from pirhdy_hf.training.state import STATE_FILE
-from pirhdy_hf.training.thresholds import best_threshold
 from pirhdy_tokenization import PiRhDyError
-from pirhdy_tokenization.arrays import Floats, Ints
+from pirhdy_tokenization.arrays import Arrays, Floats, Ints
 from pirhdy_tokenization.phrases.features.model_inputs import PreparedSong, SongInputs
 
 from .base import LABEL_CREDITS
@@ -58,9 +56,9 @@ class EncodedSongs:
 
     def __init__(self, encoder: Encoder[PreparedSong]) -> None:
         self.encoder = encoder
-        self._known: dict[str, Batch] = {}
+        self._known: dict[str, Arrays] = {}
 
-    def of(self, rows: Iterable[Row]) -> list[Batch]:
+    def of(self, rows: Iterable[Row]) -> list[Arrays]:
         md5s = []
 
         def unknown() -> Iterator[tuple[str, PreparedSong]]:
@@ -71,15 +69,14 @@ class EncodedSongs:
 
         for md5, song in self.encoder.stream(unknown(), SONG):
             assert isinstance(song, Embedded) and song.prepared.inputs is not None
-            arrays = {"song_vectors": song.vectors, "song_summaries": song.prepared.inputs.summary}
-            self._known[md5] = as_tensors(arrays)
+            self._known[md5] = {"song_vectors": song.vectors, "song_summaries": song.prepared.inputs.summary}
         return [self._known[md5] for md5 in md5s]
 
     def share_out(self, rows: Iterable[Row], stored: Path) -> None:
         """Each process encodes its part of the rows for all, unless all find them `stored`."""
         state = PartialState()
         if all(gather_object([stored.exists()])):
-            with safe_open(stored, "pt") as file:
+            with safe_open(stored, "np") as file:
                 tables = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
                 md5s = file.metadata()["md5s"].split()
             self._known |= {
@@ -87,37 +84,34 @@ class EncodedSongs:
             }
             return
         self.of(islice(rows, state.process_index, None, state.num_processes))
-        own = {
-            md5: {name: value.numpy() for name, value in song.items()} for md5, song in self._known.items()
-        }
-        for part in gather_object([own]):
-            self._known |= {md5: as_tensors(song) for md5, song in part.items()}
+        for part in gather_object([self._known]):
+            self._known |= part
 
     def store(self, path: Path) -> None:
         save_file(stacked(list(self._known.values())), path, {"md5s": " ".join(self._known)})
 
 
-def stacked(songs: Sequence[Batch]) -> Batch:
-    return {name: torch.stack([song[name] for song in songs]) for name in songs[0]}
+def stacked(songs: Sequence[Arrays]) -> Arrays:
+    return {name: np.stack([song[name] for song in songs]) for name in songs[0]}
 
 
-class EncodedGenreSampler(PhraseSampler[Batch]):
+class EncodedGenreSampler(PhraseSampler[Arrays]):
     """Batches of song vectors instead of note events. `recalled` has the kernel regression's scores."""
 
-    def __init__(self, plain: Sampler[Any], encoded: EncodedSongs, recalled: dict[str, Tensor]) -> None:
+    def __init__(self, plain: Sampler[Any], encoded: EncodedSongs, recalled: Arrays) -> None:
         super().__init__(plain.tokenizer, plain.sampling, plain.num_labels)
         self.encoded, self.recalled = encoded, recalled
-        self._drawn: dict[str, Batch] = {}
+        self._drawn: dict[str, Arrays] = {}
 
-    def draw(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> Batch:
+    def draw(self, row: Row, rng: np.random.Generator, augmented: bool = True) -> Arrays:
         if (md5 := row["md5"]) not in self._drawn:
-            labels = torch.from_numpy(multi_hot(row["labels"], self.num_labels or 0))
+            labels = multi_hot(row["labels"], self.num_labels or 0)
             recalled = {"recalled": self.recalled[md5]} if md5 in self.recalled else {}
             self._drawn[md5] = self.encoded.of([row])[0] | {"labels": labels} | recalled
         return self._drawn[md5]
 
-    def join(self, drawn: Sequence[Batch]) -> Batch:
-        return stacked(drawn)
+    def join(self, drawn: Sequence[Arrays]) -> Batch:
+        return as_tensors(stacked(drawn))
 
 
 class GenreTask(PhraseTask):
@@ -164,7 +158,7 @@ class GenreTask(PhraseTask):
             "label2id": {name: number for number, name in enumerate(names)},
         }
 
-    def _fit_head(self, encoded: EncodedSongs) -> dict[str, Tensor]:
+    def _fit_head(self, encoded: EncodedSongs) -> Arrays:
         """Fits the kernel regression. Returns its scores for each song as if its artist were unknown."""
         songs = stacked(encoded.of(self.songs.once()))
         md5s, labels, artists = [], [], []
@@ -172,14 +166,9 @@ class GenreTask(PhraseTask):
             md5s.append(row["md5"])
             labels.append(multi_hot(row["labels"], self.model.config.num_labels))
             artists.append(stable_hash(artist_key(row["artist"])) >> 1 if row["artist"] else row["group"])
-        inputs = [
-            songs["song_vectors"],
-            songs["song_summaries"],
-            torch.from_numpy(np.stack(labels)),
-            torch.tensor(artists),
-        ]
-        recalled = self.model.genre_head.fit(*send_to_device(inputs, self.model.device))
-        return dict(zip(md5s, recalled.cpu(), strict=True))
+        inputs = songs | {"labels": np.stack(labels), "artists": np.array(artists, dtype=np.int64)}
+        recalled = self.model.genre_head.fit(**as_tensors(inputs, self.model.device))
+        return dict(zip(md5s, recalled.cpu().numpy(), strict=True))
 
     @torch.no_grad()
     def finish(self, validation: list[Batch]) -> None:

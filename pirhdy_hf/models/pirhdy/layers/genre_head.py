@@ -74,9 +74,9 @@ class GenreHead(nn.Module):
         return (STYLE_SHARPNESS * (style - 1)).exp() + MOTIF_WEIGHT * motifs**3
 
     @torch.no_grad()
-    def fit(self, vectors: Tensor, summaries: Tensor, labels: Tensor, artists: Tensor) -> Tensor:
+    def fit(self, song_vectors: Tensor, song_summaries: Tensor, labels: Tensor, artists: Tensor) -> Tensor:
         """Returns each song's `recalled` scores as if its artist were unknown, to train the rest on."""
-        styles, sketches = self._split(vectors, summaries)
+        styles, sketches = self._split(song_vectors, song_summaries)
         self.standardise.fit(styles)
         styles, share = self.standardise(styles).clamp(-CLIP, CLIP), (labels.sum(0) + 1) / (len(labels) + 2)
         self.prior.copy_(share.logit())

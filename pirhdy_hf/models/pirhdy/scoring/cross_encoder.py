@@ -10,7 +10,9 @@ from pirhdy_hf.models.pirhdy_v2.network import NoteNetwork
 from pirhdy_hf.models.pirhdy_v2.settings import NoteSettings
 
 from .losses import EXCLUDED, draw_negatives
+from .pairs import PairBatch
 from .passages import CANDIDATE_PROGRAM, QUERY_PROGRAM, PhraseNotes, as_passage
+from .scorers import Scorer
 
 HEAD_SIZE = 128
 CPU_PASSAGES = 16  # in one call of the encoder
@@ -78,21 +80,23 @@ class CrossEncoder(nn.Module):
         corrections = self.corrections(queries.take(rows), candidates.take(best.flatten())).view_as(best)
         return scores + corrections.amin(1, keepdim=True).expand_as(scores).scatter(1, best, corrections)
 
-    def loss(
-        self,
-        queries: PhraseNotes,
-        candidates: PhraseNotes,
-        scores: Tensor,
-        true: Tensor,
-        negatives: list[Tensor],
-    ) -> list[Tensor]:
-        """A term for each kind of negative, against which each query's `true` candidate has to win.
+    def loss(self, scorer: Scorer, batch: PairBatch, queries: PhraseNotes, candidates: PhraseNotes) -> Tensor:
+        """A term for each kind of negative, which `scorer` helps to draw. The notes are the batch's sides'.
 
-        The earlier stages' `scores` and the masks of the `negatives` are [queries, candidates].
+        The cross-encoder is expensive, so each song gives one true pair. Its others give negatives.
         """
-        flattened = scores * SAMPLING_SHARPNESS
+        asked, true = batch.true
+        if not len(true):  # a loss of zero that still reaches the weights, as other processes expect
+            return self(queries.take(true.new_zeros(1)), candidates.take(true.new_zeros(1))).sum() * 0
+        songs = batch.queries.songs[asked]
+        is_first = ~(songs[:, None] == songs).tril(-1).any(1)
+        asked, true = asked[is_first], true[is_first]
+        scores = scorer.table(batch.queries.vectors[asked], batch.candidates.vectors).float()
+        queries, negatives = queries.take(asked), [mask[asked] for mask in batch.negatives()]
         drawn = [
-            draw_negatives(flattened.masked_fill(~mask, EXCLUDED).softmax(1), HARD_NEGATIVES)
+            draw_negatives(
+                (scores * SAMPLING_SHARPNESS).masked_fill(~mask, EXCLUDED).softmax(1), HARD_NEGATIVES
+            )
             for mask in negatives
         ]
         columns = torch.cat([true[:, None], *drawn], 1)
@@ -103,4 +107,5 @@ class CrossEncoder(nn.Module):
         for mask, own, logits in zip(negatives, drawn, read[:, 1:].split(HARD_NEGATIVES, 1), strict=True):
             logits = torch.cat([read[:, :1], logits.masked_fill(~mask.gather(1, own), EXCLUDED)], 1)
             terms.append(cross_entropy(logits, torch.zeros_like(true)))
-        return terms
+        other_songs, same_song = terms
+        return other_songs + self.config.same_song_weight * same_song

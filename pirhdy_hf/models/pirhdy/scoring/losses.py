@@ -1,47 +1,15 @@
 """Objectives over a batch of pairs. In training, the batch spans all processes."""
 
-from dataclasses import dataclass
-from typing import Self
-
 import torch
-import torch.distributed as dist
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits, softplus
 
-from pirhdy_hf.models.distributed import gather
-
+from .pairs import PairBatch
 from .scorers import Scorer, StagedScorer
 
 EXCLUDED = -1e4
 HARD_NEGATIVES = 4  # for each query
 SAMPLING_SHARPNESS = 0.8  # under 1, so that the second stage also meets easier negatives
-
-
-@dataclass(frozen=True)
-class PairSide:
-    """The queries or the candidates: their vectors, songs and content ids, and the one in each pair."""
-
-    vectors: Tensor
-    songs: Tensor
-    contents: Tensor
-    of_pair: Tensor
-
-    def gathered(self) -> Self:
-        counts = gather(self.songs.new_tensor([len(self.songs)]))
-        offset = counts[: dist.get_rank()].sum()
-        return type(self)(
-            gather(self.vectors), gather(self.songs), gather(self.contents), gather(self.of_pair + offset)
-        )
-
-
-def possible_negatives(queries: PairSide, candidates: PairSide, labels: Tensor) -> Tensor:
-    """[queries, candidates]: false for true pairs, and for whatever has the same notes as one."""
-    (rows, row), (columns, column) = (
-        side.contents.unique(return_inverse=True) for side in (queries, candidates)
-    )
-    true = torch.zeros(len(rows), len(columns), dtype=torch.bool, device=labels.device)
-    true[row[queries.of_pair[labels > 0]], column[candidates.of_pair[labels > 0]]] = True
-    return ~true[row][:, column]
 
 
 def draw_negatives(probabilities: Tensor, count: int) -> Tensor:
@@ -58,33 +26,24 @@ def contrastive(scores: Tensor, row: Tensor, column: Tensor, negatives: Tensor) 
     return (softplus(by_row - true) + softplus(by_column - true)).mean() / 2
 
 
-def contrastive_pair_loss(
-    scorer: Scorer, queries: PairSide, candidates: PairSide, labels: Tensor, same_song_weight: float
-) -> Tensor:
+def contrastive_pair_loss(scorer: Scorer, batch: PairBatch, same_song_weight: float) -> Tensor:
     """One term against other songs' phrases, with the own song masked; one against the own song's."""
-    if not labels.any():
-        return scorer.pairs(queries.vectors[:1], candidates.vectors[:1]).sum() * 0
-    row, column = queries.of_pair[labels > 0], candidates.of_pair[labels > 0]
-    possible = possible_negatives(queries, candidates, labels)
-    own = queries.songs[:, None] == candidates.songs
+    queries, candidates = batch.queries.vectors, batch.candidates.vectors
+    if not batch.labels.any():
+        return scorer.pairs(queries[:1], candidates[:1]).sum() * 0
+    others, own = batch.negatives()
     if isinstance(scorer, StagedScorer):
-        scores, loss = _staged_loss(scorer, queries, candidates, row, column, possible, own)
+        scores, loss = _staged_loss(scorer, batch, others, own)
     else:
-        scores = scorer.table(queries.vectors, candidates.vectors).float()
-        loss = contrastive(scores, row, column, possible & ~own)
+        scores = scorer.table(queries, candidates).float()
+        loss = contrastive(scores, *batch.true, others)
     if same_song_weight:
-        loss = loss + same_song_weight * contrastive(scores, row, column, possible & own)
+        loss = loss + same_song_weight * contrastive(scores, *batch.true, own)
     return loss
 
 
 def _staged_loss(
-    scorer: StagedScorer,
-    queries: PairSide,
-    candidates: PairSide,
-    row: Tensor,
-    column: Tensor,
-    possible: Tensor,
-    own: Tensor,
+    scorer: StagedScorer, batch: PairBatch, others: Tensor, own: Tensor
 ) -> tuple[Tensor, Tensor]:
     """The scores, final for true pairs and within songs; and the term against other songs.
 
@@ -92,15 +51,16 @@ def _staged_loss(
     draws a few hard negatives for each query from its softmax, which stand for all by importance sampling.
     Taking just its best would teach the second stage to undo the first.
     """
-    partial = scorer.first_stage(queries.vectors, candidates.vectors)
-    first, others = partial.sum(2), possible & ~own
+    queries, candidates, (row, column) = batch.queries.vectors, batch.candidates.vectors, batch.true
+    partial = scorer.first_stage(queries, candidates)
+    first = partial.sum(2)
     probabilities = (first.detach() * SAMPLING_SHARPNESS).masked_fill(~others, EXCLUDED).softmax(1)
     drawn = draw_negatives(probabilities, HARD_NEGATIVES)
 
-    read = (possible & own).scatter(1, drawn, True)
+    read = own.scatter(1, drawn, True)
     read[row, column] = True
     cells = read.nonzero(as_tuple=True)
-    corrections = scorer.second_stage(queries.vectors, candidates.vectors, partial, cells)
+    corrections = scorer.second_stage(queries, candidates, partial, cells)
     scores = first.index_put(cells, corrections, accumulate=True)
     estimates = scores.gather(1, drawn) - (probabilities.gather(1, drawn) * HARD_NEGATIVES).log()
     estimate = estimates.masked_fill(~others.gather(1, drawn), EXCLUDED).logsumexp(1)
@@ -108,19 +68,16 @@ def _staged_loss(
     return scores, (contrastive(first, row, column, others) + final) / 2
 
 
-def binary_pair_loss(
-    scorer: Scorer, queries: PairSide, candidates: PairSide, labels: Tensor, same_song_weight: float
-) -> Tensor:
+def binary_pair_loss(scorer: Scorer, batch: PairBatch, same_song_weight: float) -> Tensor:
     """The paper's objective. A batch with no pair labelled 0 gets negatives from its own candidates."""
+    queries, candidates, labels = batch.queries, batch.candidates, batch.labels
     row, column = queries.of_pair, candidates.of_pair
     weights = torch.ones_like(labels, dtype=torch.float32)
     if labels.all():
-        possible = possible_negatives(queries, candidates, labels)
-        own = queries.songs[:, None] == candidates.songs
         # The batch is shuffled already, so a fixed scramble picks fairly, and alike in every process.
         pair_factors = torch.arange(len(row), device=row.device)[:, None] * 7919 + 1
         order = pair_factors * (candidates.contents % 10_007 + 1) % 10_009
-        for allowed, weight in ((possible & ~own, 1.0), (possible & own, same_song_weight)):
+        for allowed, weight in zip(batch.negatives(), (1.0, same_song_weight), strict=True):
             best, choice = torch.where(allowed[queries.of_pair], order, -1).max(1)
             found = (best >= 0) & (weight > 0)
             row, column = torch.cat([row, queries.of_pair[found]]), torch.cat([column, choice[found]])
