@@ -2,23 +2,30 @@
 
 from collections import Counter
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pirhdy_hf import Analysis, FileFacts, analyze, inspect_files
+from pirhdy_hf import Analysis, FileFacts
+from pirhdy_hf.checkpoint import DEFAULT_ANALYSIS_CHECKPOINT
+from pirhdy_hf.data.facts import read_with_facts
 from pirhdy_hf.data.instruments import INSTRUMENTS
+from pirhdy_hf.data.played_files import PlayedFile, read_for_beats
+from pirhdy_hf.inference.inspection import file_facts
+from pirhdy_hf.inference.listening.analysis import HEADS, analysis_of
 from pirhdy_hf.inference.listening.charts import chord_symbol
+from pirhdy_hf.models.loading import load_note_heads, load_once
 from pirhdy_hf.writing.tune import UserTune
-from pirhdy_tokenization import FileReport, LimitError, MidiError, NoteList, Span
+from pirhdy_tokenization import LimitError, MidiError, NoteList, Span
 from pirhdy_tokenization.arrays import Bools, Floats
 from pirhdy_tokenization.beats.header import AUTO, FILE
 from pirhdy_tokenization.beats.timing import beat_places, to_ticks
 from pirhdy_tokenization.chords import NO_CHORD
 from pirhdy_tokenization.notes.note_list import DRUMS
 from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.readers import read_note_list
 from pirhdy_tokenization.sources.files import Source
+from pirhdy_tokenization.sources.workers import map_sources
 
 MAX_BARS = 10_000
 NEAR_SECONDS = 0.12  # how far the grid may have moved a note
@@ -26,16 +33,26 @@ DRUM_SECONDS = 0.3  # for which a hit sounds
 
 
 def sheet_of(piece: Source, device: str | None) -> dict[str, Any]:
-    (facts,) = inspect_files(piece, num_proc=0, on_file=_raise_if_skipped)
-    notes = read_note_list(piece.content(), piece.path)[0]
-    notes = notes[notes.heard]
-    notes, remarks = notes[notes.onset.argsort(kind="stable")], [f"Repaired: {one}" for one in facts.warnings]
-    has_only_drums = facts.melody_track is None
+    """Whatever a file provokes is a `MidiError`."""
+    ((_, sheet),) = map_sources(partial(_sheet, device=device), [piece], 0)
+    if isinstance(sheet, MidiError):
+        raise sheet
+    return sheet
+
+
+def _sheet(piece: Source, device: str | None) -> dict[str, Any]:
     try:
-        found = analyze(piece, grid=FILE if has_only_drums else AUTO, device=device)
+        file, remarks = read_for_beats(piece), []
+        grid = AUTO if (file.notes.program[file.notes.heard] != DRUMS).any() else FILE
+        found = analysis_of(
+            file, load_once(load_note_heads, DEFAULT_ANALYSIS_CHECKPOINT, HEADS, device), grid
+        )
     except LimitError as error:
-        found, remarks = None, [*remarks, f"Not analysed: {error.cause}"]
-    if has_only_drums:
+        file, found, remarks = PlayedFile.of(piece), None, [f"Not analysed: {error.cause}"]
+    facts = file_facts(piece, read_with_facts(piece, performance=file.performance))
+    notes = file.notes[file.notes.heard]
+    notes = notes[notes.onset.argsort(kind="stable")]
+    if facts.melody_track is None:
         is_melody, bars = np.zeros(len(notes), dtype=bool), found.beats.downbeats if found else []
     else:
         tune = UserTune.read(piece, Parser())
@@ -49,7 +66,7 @@ def sheet_of(piece: Source, device: str | None) -> dict[str, Any]:
     }
     return {
         "facts": _facts(facts, found),
-        "remarks": remarks,
+        "remarks": [*(f"Repaired: {one}" for one in facts.warnings), *remarks],
         "instruments": {INSTRUMENTS.index(name): name for name in facts.instruments},
         "notes": {name: column.tolist() for name, column in columns.items()},
         "seconds": float((columns["onset"] + columns["sounding"]).max()),
@@ -59,11 +76,6 @@ def sheet_of(piece: Source, device: str | None) -> dict[str, Any]:
         "keys": list(map(asdict, found.keys)) if found else [],
         "chords": chord_lane(found.chords) if found else [],
     }
-
-
-def _raise_if_skipped(report: FileReport) -> None:
-    if report.status == "skipped":
-        raise MidiError(report.path, report.cause)
 
 
 def chord_lane(chords: list[Span]) -> list[dict[str, Any]]:

@@ -88,9 +88,11 @@ class ReadFile:
         return list_notes(self.performance, self.name)
 
 
-def read_with_facts(source: Source, parser: Parser | None = None) -> ReadFile:
-    parser, midi = parser or Parser(), source.midi()
-    performance = read_all_notes(midi, source.path)
+def read_with_facts(
+    source: Source, parser: Parser | None = None, performance: Performance | None = None
+) -> ReadFile:
+    """`performance` is the song's, if it has been read already."""
+    parser, performance = parser or Parser(), performance or read_all_notes(source.midi(), source.path)
     is_parsed = isinstance(source.data, Song)
     try:
         song = read_song(source, parser) if is_parsed else parser.arrange(performance, source.path)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from pirhdy_hf.checkpoint import DEFAULT_ANALYSIS_CHECKPOINT
-from pirhdy_hf.data.facts import SongFacts, metre_name, read_with_facts
+from pirhdy_hf.data.facts import ReadFile, SongFacts, metre_name, read_with_facts
 from pirhdy_hf.data.inputs import iter_inputs
 from pirhdy_hf.data.songs import Songs, as_collection
 from pirhdy_tokenization import NoteList, Song
@@ -110,6 +110,10 @@ def _inspect(source: Source, parser: Parser, with_notes: bool) -> _Inspected:
     if with_notes:
         check_has_all_notes(source)
     file = read_with_facts(source, parser)
+    return _Inspected(file_facts(source, file), file.notes() if with_notes else None)
+
+
+def file_facts(source: Source, file: ReadFile) -> FileFacts:
     song, performance = file.song, file.performance
     resolution = performance.ticks_per_quarter
     metres = song.time_signatures if song else metre_changes(performance.time_signatures, resolution)
@@ -134,4 +138,4 @@ def _inspect(source: Source, parser: Parser, with_notes: bool) -> _Inspected:
             phrases=len(song.phrases),
             melody_phrases=int(song.phrases.rows.is_melody.sum()),
         )
-    return _Inspected(facts, file.notes() if with_notes else None)
+    return facts

@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+from unittest.mock import Mock
 from urllib.parse import urlsplit
 
 import httpx2
@@ -13,7 +14,8 @@ import pytest
 import midi
 import performances
 from pirhdy_hf.app.serving import LOOPBACK
-from pirhdy_hf.app.sheet import header_bars
+from pirhdy_hf.app.sheet import header_bars, sheet_of
+from pirhdy_tokenization import parser
 from pirhdy_tokenization.sources.files import as_source
 from systems import needs_posix
 
@@ -52,6 +54,16 @@ def test_no_upload_is_stored_and_nothing_outlives_a_sigterm(tmp_path):
         finally:
             process.terminate()
     assert not list(tmp_path.glob("pirhdy*"))
+
+
+@pytest.mark.parametrize(
+    ("data", "times"), [(midi.song(1), 2), (midi.drum_loop(4), 1)], ids=["tune", "drums"]
+)
+def test_a_sheet_s_facts_notes_and_analysis_come_from_one_reading(data, times, monkeypatch):
+    """The writers read a tune once more."""
+    monkeypatch.setattr(parser, "read_bytes", reading := Mock(wraps=parser.read_bytes))
+    assert sheet_of(as_source(data), "cpu")["bars"]
+    assert reading.call_count == times
 
 
 def test_the_bars_to_find_are_those_of_the_roll():

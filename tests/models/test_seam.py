@@ -1,6 +1,7 @@
 """A checkpoint states its heads, and the tools run plain networks that transformers' classes wrap."""
 
 import json
+import pickle
 import re
 import shutil
 from pathlib import Path
@@ -57,6 +58,13 @@ def test_the_class_of_transformers_is_on_the_same_weights(name, tmp_path):
     assert embedder.model.bfloat16() is embedder._network
 
 
+def test_a_wrapped_model_finds_its_lineage_where_its_weights_were(tmp_path):
+    shutil.copytree(checkpoint_path("pirhdy-base"), tmp_path / "inner")
+    embedder = PiRhDyEmbedder.from_pretrained(tmp_path, subfolder="inner", token="confidential")
+    assert b"confidential" not in pickle.dumps(embedder)
+    assert "lakh" in embedder.model.config.base_credits
+
+
 def test_weights_that_are_cut_or_belong_elsewhere_are_refused(tmp_path):
     folder = shutil.copytree(checkpoint_path("pirhdy-v2"), tmp_path / "model")
     other = Path(checkpoint_path("pirhdy-base"), "model.safetensors").read_bytes()
@@ -64,6 +72,9 @@ def test_weights_that_are_cut_or_belong_elsewhere_are_refused(tmp_path):
         (folder / "model.safetensors").write_bytes(data)
         with pytest.raises(PiRhDyError, match="weights are damaged"):
             PiRhDyEmbedder.from_pretrained(folder)
+    (folder / "model.safetensors").rename(folder / "model.safetensors.index.json").write_text("{}")
+    with pytest.raises(PiRhDyError, match="weights are damaged"):
+        PiRhDyEmbedder.from_pretrained(folder)
 
 
 @pytest.mark.parametrize("level", ["song", "note"])
