@@ -117,9 +117,20 @@ def plot_comparison(comparison: Comparison, output: PathLike | None = None) -> "
     copied = own[np.isin(list(generated), [match.query for match in comparison.copies])]
     with figure(output, (9, 6.5)) as drawing:
         axes, size = drawing.subplots(), _point_size(len(points))
-        axes.scatter(*others.T, size, ACCOMPANIMENT_COLOUR, label=f"reference ({len(others):,})")
-        axes.scatter(*own.T, size, MELODY_COLOUR, marker="^", label=f"generated ({len(own):,})")
-        axes.scatter(*copied.T, 5 * size, "none", edgecolors="black", label=f"holds a copy ({len(copied):,})")
+        axes.scatter(
+            others[:, 0],
+            others[:, 1],
+            s=size,
+            color=ACCOMPANIMENT_COLOUR,
+            label=f"reference ({len(others):,})",
+        )
+        axes.scatter(
+            own[:, 0], own[:, 1], s=size, color=MELODY_COLOUR, marker="^", label=f"generated ({len(own):,})"
+        )
+        label = f"holds a copy ({len(copied):,})"
+        axes.scatter(
+            copied[:, 0], copied[:, 1], s=5 * size, facecolors="none", edgecolors="black", label=label
+        )
         drawing.legend(loc="outside right upper", frameon=False)
         axes.set_axis_off()
         axes.set_title("Songs of a like style lie close")
