@@ -131,7 +131,7 @@ accompaniment:
     pirhdy-gh-v2:
     MusicBERT, published: {cells: ["0.946", "", "", ""]}
 
-suggestions: {columns: [backing, clashes, outside the key, ends on the tonic, motion, the song's triad]}
+suggestions: {columns: [part, outside the key, ends on the tonic, motion, clashes, the song's triad]}
 
 harmonize: {columns: [method, majmin, majmin 95%]}
 

@@ -66,22 +66,13 @@ def test_beats_and_melody_beat_their_baselines(pirhdy_eval, folder):
     assert 0.8 < scores["the top note of each chord"] < 1
 
 
-def test_written_backings_clash_less_than_another_song_s(pirhdy_eval, folder):
-    rows = {
-        row["backing"]: row
-        for row in rows_of(pirhdy_eval("suggestions", folder / "index", "--queries", 3, "--json"))
-    }
-    ours, other = rows["pirhdy accompany, the collection's"], rows["another song's"]
-    assert ours["clashes"] < other["clashes"]
-    assert (ours["above the melody"], rows["the song's own"]["the song's triad"]) == (0, 1)
-
-
-def test_written_endings_are_on_the_tonic_more_often_than_random_tunes_are(pirhdy_eval, folder):
-    ours, own = rows_of(
-        pirhdy_eval("continuations", folder / "songs", folder / "index", "--queries", 3, "--json")
-    )
-    assert ours["endings on the tonic"] > own["endings on the tonic"]
-    assert ours["time outside the key"] < 0.05
+def test_written_parts_fit_better_than_random_ones(pirhdy_eval, folder):
+    done = pirhdy_eval("suggestions", folder / "songs", folder / "index", "--queries", 3, "--json")
+    _, borrowed, own, other, continued, _, own_ending = rows_of(done)
+    assert borrowed["clashes"] < other["clashes"]
+    assert own["the song's triad"] == 1
+    assert continued["ends on the tonic"] > own_ending["ends on the tonic"]
+    assert continued["outside the key"] < 0.05
 
 
 def test_precision_and_recall_are_averaged_over_queries():

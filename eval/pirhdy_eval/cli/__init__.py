@@ -19,7 +19,6 @@ for verb in (
     collection.find,
     collection.compare,
     collection.suggestions,
-    collection.continuations,
     reading.melody,
     reading.beats,
     reading.melody_notes,

@@ -105,33 +105,22 @@ def compare(
 
 
 def suggestions(
-    index: Annotated[Path, typer.Argument(help="An index of Clean MIDI.")],
-    model: Model = DEFAULT_ACCOMPANIMENT_CHECKPOINT,
+    songs: Annotated[Path, typer.Argument(help="A folder of ARTIST/TITLE.mid, to take melodies from.")],
+    collection: Annotated[Path, typer.Argument(help="Songs or an index, to take phrases and textures from.")],
+    accompaniment: Annotated[
+        str, typer.Option(help="The ranker of `accompany`.")
+    ] = DEFAULT_ACCOMPANIMENT_CHECKPOINT,
+    completion: Annotated[
+        str, typer.Option(help="The ranker of `complete`.")
+    ] = DEFAULT_COMPLETION_CHECKPOINT,
     split: Split = "test",
-    queries: Annotated[int, typer.Option(min=2, help="How many songs to take melodies from.")] = 100,
+    queries: Annotated[int, typer.Option(min=2, help="How many songs to take melodies from.")] = 60,
     seed: Seed = 0,
 ) -> Report:
-    """The backings that `pirhdy accompany` writes, beside the songs' own: clashes, key, endings and motion.
+    """What `accompany` and `complete` write, beside the songs' own parts: key, endings, motion and clashes.
 
-    Example: pirhdy-eval suggestions clean.index
+    Example: pirhdy-eval suggestions clean_midi clean_midi-sample.tar.gz
     """
     from pirhdy_eval.tasks.ranking.written_files import evaluate
 
-    return evaluate(index, model, split, queries, seed)
-
-
-def continuations(
-    songs: Annotated[Path, typer.Argument(help="A folder of ARTIST/TITLE.mid, to take melodies from.")],
-    collection: Annotated[Path, typer.Argument(help="Songs or an index, to take new phrases from.")],
-    model: Model = DEFAULT_COMPLETION_CHECKPOINT,
-    split: Split = "test",
-    queries: Annotated[int, typer.Option(min=1, help="How many songs to take melodies from.")] = 60,
-    seed: Seed = 0,
-) -> Report:
-    """The endings that `pirhdy complete` writes, beside the songs' own: their key, last note and join.
-
-    Example: pirhdy-eval continuations clean_midi clean_midi-sample.tar.gz
-    """
-    from pirhdy_eval.tasks.ranking.written_continuations import evaluate
-
-    return evaluate(songs, collection, model, split, queries, seed)
+    return evaluate(songs, collection, accompaniment, completion, split, queries, seed)

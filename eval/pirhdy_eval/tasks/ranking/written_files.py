@@ -1,62 +1,142 @@
-"""The backings that `accompany` writes, beside the songs' own backings and other songs'."""
+"""What `accompany` and `complete` write for the last bars of songs, beside the songs' own parts."""
 
 from collections import defaultdict
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+import symusic
 from tqdm.auto import tqdm
 
 from pirhdy_eval.report import Report
-from pirhdy_hf import Song
-from pirhdy_hf.checkpoint import ACCOMPANIMENT
-from pirhdy_hf.data.index_storage import IndexStorage
+from pirhdy_eval.span_metrics import labels_at
+from pirhdy_hf import Song, Suggestions, analyze
+from pirhdy_hf.checkpoint import ACCOMPANIMENT, COMPLETION
 from pirhdy_hf.data.naming import artist_key, artist_of, split_of, title_key, title_of
 from pirhdy_hf.index.suggestions import read_library
 from pirhdy_hf.models.loading import load_ranker
-from pirhdy_hf.training.augmentation.retyping import at_one_velocity
 from pirhdy_hf.writing.accompanying import Accompanist
-from pirhdy_hf.writing.keys import IS_OUTSIDE, Keys
+from pirhdy_hf.writing.candidates import Finder
+from pirhdy_hf.writing.continuing import Continuer
+from pirhdy_hf.writing.keys import IS_OUTSIDE
 from pirhdy_hf.writing.progressions import TONES
+from pirhdy_hf.writing.timing import later
 from pirhdy_hf.writing.tune import UserTune
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Bools, Ints
+from pirhdy_tokenization.beats.header import FILE
 from pirhdy_tokenization.beats.metre import COMMON_TIME, STEPS_PER_QUARTER, STEPS_PER_WHOLE, quantise
 from pirhdy_tokenization.midi.performance import Notes
 from pirhdy_tokenization.midi.read import read_bytes
-from pirhdy_tokenization.music import MIDI_KEYS, OCTAVE
+from pirhdy_tokenization.midi.writing.decode import TrackToWrite, write_score
+from pirhdy_tokenization.music import MIDI_KEYS, OCTAVE, Key
 from pirhdy_tokenization.parser import Parser
-from pirhdy_tokenization.phrases.rejoin import to_notes, to_score
+from pirhdy_tokenization.phrases.rejoin import notes_and_melody
 
 from .protocol import TYPED_VELOCITY
 
-PHRASES = 4  # of an excerpt
-PHRASE_STEPS = 4 * STEPS_PER_WHOLE
-EXCERPT_STEPS = PHRASES * PHRASE_STEPS
-HALF_BAR = 2 * STEPS_PER_QUARTER
+GIVEN_BARS = 16  # to `complete`
+NEW_BARS = 4
+MIN_BUSY_BARS = 16  # of all twenty
+JOIN = GIVEN_BARS * STEPS_PER_WHOLE
+STEPS = (GIVEN_BARS + NEW_BARS) * STEPS_PER_WHOLE
+HALF_BAR = STEPS_PER_WHOLE // 2
 SILENT = -1
+OUTSIDE = "outside the key"
+ON_TONIC = "ends on the tonic"
+PARSER = Parser(melody=0, grid=FILE)
 
 
-def backing_measures(melody: Notes, backing: Notes, own: Notes, keys: Keys) -> dict[str, float]:
-    """Notes in steps. `keys` are those of the melody with its `own` backing. What does not apply is NaN."""
-    melody_roll, roll, key = _roll(melody), _roll(backing), keys.at(EXCERPT_STEPS)
-    sounds, pitch = melody_roll.any(axis=1), melody_roll.argmax(axis=1)
-    near = np.isin((np.arange(MIDI_KEYS) - pitch[:, None]) % OCTAVE, [1, OCTAVE - 1])
-    is_strong = sounds & (np.arange(EXCERPT_STEPS) % HALF_BAR == 0)
-    is_outside = IS_OUTSIDE[keys.numbers_at(np.arange(EXCERPT_STEPS)) - 1][:, np.arange(MIDI_KEYS) % OCTAVE]
-    triads, last = _triads(roll), melody[melody.start.argsort()][-1:]
-    is_change = (triads[1:] != triads[:-1]) & (triads[1:] != SILENT) & (triads[:-1] != SILENT)
-    ends_on_tonic = triads[(last.end[0] - 1) // HALF_BAR] == key.tonic + OCTAVE * key.minor
+@dataclass(frozen=True)
+class Ending:
+    """The last twenty bars of a song's melody, at one velocity, and its backing there. In steps from 0."""
+
+    title: str
+    tempo: float
+    melody: Notes
+    backing: Notes
+
+    def score(self, until: int, with_backing: bool) -> symusic.Score:
+        others = self.backing.tracks() if with_backing else []
+        parts = [self.melody, *(self.backing[self.backing.track == track] for track in others)]
+        parts = [replace(part, end=part.end.clip(max=until))[part.start < until] for part in parts]
+        tracks = [TrackToWrite("", 0, part) for part in parts if len(part)]
+        return write_score(tracks, STEPS_PER_QUARTER, self.tempo, (COMMON_TIME,))
+
+    @cached_property
+    def keys(self) -> Ints:
+        """For each step, the number of the key that `analyze` hears in all parts."""
+        spans = analyze(self.score(STEPS, with_backing=True), grid=FILE).keys
+        seconds = np.arange(STEPS) / STEPS_PER_QUARTER * 60 / self.tempo
+        names = labels_at(spans, seconds.clip(spans[0].start, spans[-1].end - 0.01))
+        return np.array([Key.from_name(name).number for name in names])
+
+
+def _endings(folder: Path, split: str, seed: int) -> Iterator[Ending]:
+    paths = sorted(folder.rglob("*.mid"))
+    paths = [path for path in paths if split_of(artist_key(artist_of(str(path)) or str(path))) == split]
+    for number in np.random.default_rng(seed).permutation(len(paths)):
+        with suppress(PiRhDyError):
+            song = Parser().parse(paths[number].read_bytes())
+            if ending := _ending(title_key(title_of(str(paths[number]))), song):
+                yield ending
+
+
+def _ending(title: str, song: Song) -> Ending | None:
+    """None unless the song is in 4/4, and has a backing and a busy melody there."""
+    notes, is_melody = notes_and_melody(song.phrases)
+    end = (int(notes.start[is_melody].max()) // STEPS_PER_WHOLE + 1) * STEPS_PER_WHOLE
+    notes = later(replace(notes, pitch=notes.pitch - song.transpose - song.octave_shift), STEPS - end)
+    is_inside = (notes.start >= 0) & (notes.start < STEPS)
+    melody, backing = notes[is_inside & is_melody], notes[is_inside & ~is_melody]
+    busy = set((melody.start // STEPS_PER_WHOLE).tolist())
+    is_full = len(busy) >= MIN_BUSY_BARS and GIVEN_BARS - 1 in busy and len(backing)
+    if song.time_signatures != (COMMON_TIME,) or not is_full:
+        return None
+    typed = replace(melody, velocity=np.full(len(melody), TYPED_VELOCITY))
+    return Ending(title, song.tempo, typed[typed.start.argsort()], backing)
+
+
+def backing_measures(ending: Ending, backing: Notes) -> dict[str, float]:
+    """What does not apply is NaN."""
+    melody, roll, key = _roll(ending.melody), _roll(backing), Key.of_number(int(ending.keys[-1]))
+    pitch, triads = melody.argmax(axis=1), _triads(roll)
+    is_near = np.isin((np.arange(MIDI_KEYS) - pitch[:, None]) % OCTAVE, [1, OCTAVE - 1])
+    is_strong = melody.any(axis=1) & (np.arange(STEPS) % HALF_BAR == 0)
+    last_triad = triads[(min(ending.melody.end[-1], STEPS) - 1) // HALF_BAR]
+    closes = ending.melody.pitch[-1] % OCTAVE == key.tonic
     return {
-        "clashes": np.sum((roll & near).any(axis=1) & is_strong) / max(is_strong.sum(), 1),
-        "above the melody": np.mean((roll & (np.arange(MIDI_KEYS) >= pitch[:, None]))[sounds].any(axis=1)),
-        "outside the key": roll[is_outside].sum() / max(roll.sum(), 1),
-        "ends on the tonic": ends_on_tonic if last.pitch[0] % OCTAVE == key.tonic else np.nan,
-        "changes a bar": 2 * is_change.mean(),
-        "motion": _motion(roll, is_change),
-        "the song's triad": np.mean(triads == _triads(_roll(own))),
+        OUTSIDE: _outside(roll, ending.keys),
+        ON_TONIC: last_triad == key.tonic + OCTAVE * key.minor if closes else np.nan,
+        "motion": _motion(roll, triads),
+        "clashes": np.sum((roll & is_near).any(axis=1) & is_strong) / max(is_strong.sum(), 1),
+        "the song's triad": np.mean(triads == _triads(_roll(ending.backing))),
     }
+
+
+def continuation_measures(ending: Ending, notes: Notes) -> dict[str, float]:
+    """For notes in order. They should stay in the key that holds at the join."""
+    last, number = ending.melody.pitch[ending.melody.start < JOIN][-1], int(ending.keys[JOIN - 1])
+    return {
+        OUTSIDE: _outside(_roll(notes), np.full(STEPS, number)),
+        ON_TONIC: notes.pitch[-1] % OCTAVE == Key.of_number(number).tonic,
+        "motion": abs(np.diff(notes.pitch, prepend=last)).mean(),
+    }
+
+
+def _roll(notes: Notes) -> np.ndarray:
+    roll = np.zeros((STEPS, MIDI_KEYS), dtype=bool)
+    for start, end, pitch in zip(notes.start, notes.end, notes.pitch.clip(0, MIDI_KEYS - 1), strict=True):
+        roll[start:end, pitch] = True
+    return roll
+
+
+def _outside(roll: Bools, keys: Ints) -> float:
+    return float(roll[IS_OUTSIDE[keys - 1][:, np.arange(MIDI_KEYS) % OCTAVE]].sum() / max(roll.sum(), 1))
 
 
 def _triads(roll: Bools) -> Ints:
@@ -65,76 +145,56 @@ def _triads(roll: Bools) -> Ints:
     return np.where(chroma.any(axis=1), (chroma @ TONES.T).argmax(axis=1), SILENT)
 
 
-def _motion(roll: Bools, is_change: Bools) -> float:
+def _motion(roll: Bools, triads: Ints) -> float:
     """At a change of triad, the mean semitones from each new pitch to the nearest one before it."""
     pitches = [np.flatnonzero(half.any(axis=0)) for half in roll.reshape(-1, HALF_BAR, MIDI_KEYS)]
-    moves = [
-        abs(pitches[at + 1][:, None] - pitches[at]).min(axis=1).mean() for at in np.flatnonzero(is_change)
-    ]
+    changes = np.flatnonzero((triads[1:] != triads[:-1]) & (triads[1:] != SILENT) & (triads[:-1] != SILENT))
+    moves = [abs(pitches[at + 1][:, None] - pitches[at]).min(axis=1).mean() for at in changes]
     return float(np.mean(moves)) if moves else np.nan
 
 
-def _roll(notes: Notes) -> np.ndarray:
-    roll = np.zeros((EXCERPT_STEPS, MIDI_KEYS), dtype=bool)
-    for start, end, pitch in zip(notes.start, notes.end, notes.pitch.clip(0, 127), strict=True):
-        roll[start:end, pitch] = True
-    return roll
+def _added(suggestions: Suggestions) -> Notes:
+    """The notes of the new tracks, which are those with names, in order."""
+    written = read_bytes(suggestions.arrangements[0].data, "the suggestion")
+    is_new = np.array(written.names)[written.notes.track] != ""
+    notes = quantise(written.notes[is_new], written.ticks_per_quarter)
+    return notes[notes.start.argsort()]
 
 
-def _excerpt(song: Song) -> Any:
-    """The first four phrases in a row in which the melody is busy, from step 0, in C major or A minor."""
-    rows = song.phrases.rows
-    busy = set(rows.index[rows.is_melody & (song.phrases.sounding() >= 0.5) & (rows.size >= 8)].tolist())
-    first = next((at for at in sorted(busy) if busy >= set(range(at, at + PHRASES))), None)
-    if first is None or song.time_signatures != (COMMON_TIME,):
-        return None
-    own = song.phrases.take((rows.index >= first) & (rows.index < first + PHRASES))
-    own = replace(own, rows=replace(own.rows, start=own.rows.start - own.rows.start.min()))
-    return None if own.rows.is_melody.all() else own
-
-
-def _added_notes(data: bytes) -> Notes:
-    performance = read_bytes(data, "the suggestion")
-    return quantise(performance.notes[performance.notes.track > 0], performance.ticks_per_quarter)
-
-
-def evaluate(folder: Path, model: str, split: str, most: int, seed: int) -> Report:
-    index, rng = IndexStorage(folder), np.random.default_rng(seed)
-    library = read_library([folder], 0, None, Parser(), [])
-    own = (
-        (path, song)
-        for path, _, song in index.songs()
-        if split_of(artist_key(artist_of(path) or path)) == split
-    )
-    songs = [(path, song.tempo, excerpt) for path, song in own if (excerpt := _excerpt(song)) is not None]
-    if len(songs) < 2:
-        raise PiRhDyError(f"{folder}: under two songs by {split} artists have 16 bars of melody in 4/4")
-    songs = [songs[at] for at in rng.permutation(len(songs))[:most]]
+def evaluate(
+    songs: Path, collection: Path, accompaniment: str, completion: str, split: str, most: int, seed: int
+) -> Report:
+    endings = list(islice(_endings(songs, split, seed), most))
+    if len(endings) < 2:
+        raise PiRhDyError(
+            f"{songs}: under two songs by {split} artists end with twenty bars of melody in 4/4"
+        )
+    for_backings, for_sequels = load_ranker(accompaniment, ACCOMPANIMENT), load_ranker(completion, COMPLETION)
+    library, found = read_library([collection], 0, None, Parser(), []), defaultdict(list)
     titles = np.array([title_key(title_of(path)) for path in library.paths])
-    ranker, found = load_ranker(model, ACCOMPANIMENT), defaultdict(list)
-    for number, (path, tempo, excerpt) in enumerate(tqdm(songs, disable=None)):
-        typed = at_one_velocity(excerpt.take(excerpt.rows.is_melody), TYPED_VELOCITY)
-        tune = UserTune.read(to_score(typed, tempo=tempo), replace(ranker.parser, grid="file"))
-        backings = {}
-        collections = {
-            "our textures": None,
-            "the collection's": (library, titles != title_key(title_of(path))),
-        }
-        for name, collection in collections.items():
-            written = Accompanist(tune, ranker, collection).suggest(None, 1, False, 1)
-            backings[f"pirhdy accompany, {name}"] = _added_notes(written.arrangements[0].data)
-        for name, one in (("the song's own", excerpt), ("another song's", songs[number - 1][2])):
-            backings[name] = to_notes(one.take(~one.rows.is_melody))
-        keys = UserTune.read(to_score(excerpt, tempo=tempo), Parser(grid="file")).keys
-        for name, backing in backings.items():
-            found[name].append(backing_measures(to_notes(typed), backing, backings["the song's own"], keys))
-    rows = [{"backing": name} | _means(own) for name, own in found.items()]
-    closing = sum(not np.isnan(one["ends on the tonic"]) for one in found["the song's own"])
+    for number, ending in enumerate(tqdm(endings, disable=None)):
+        is_allowed, other = titles != ending.title, endings[number - 1]
+        tune, backings, sequels = UserTune.read(ending.score(STEPS, with_backing=False), PARSER), {}, {}
+        for name, textures in (("our textures", None), ("borrowed textures", (library, is_allowed))):
+            written = Accompanist(tune, for_backings, textures).suggest(None, 1, False, 1)
+            backings[f"accompany, {name}"] = _added(written)
+        backings["the song's own backing"] = ending.backing
+        shift = Key.of_number(other.keys[-1]).shift - Key.of_number(ending.keys[-1]).shift
+        backings["another song's, in this key"] = replace(other.backing, pitch=other.backing.pitch + shift)
+        for name, with_backing in (("the melody", False), ("all parts", True)):
+            tune = UserTune.read(ending.score(JOIN, with_backing), PARSER)
+            written = Continuer(tune, Finder(library, is_allowed, for_sequels)).suggest(None, 1, NEW_BARS, 1)
+            sequels[f"complete, given {name}"] = _added(written)
+        sequels["the song's own last bars"] = ending.melody[ending.melody.start >= JOIN]
+        for parts, measures in ((backings, backing_measures), (sequels, continuation_measures)):
+            for name, notes in parts.items():
+                found[name].append(measures(ending, notes))
+    closing = sum(not np.isnan(one[ON_TONIC]) for one in found["the song's own backing"])
     note = (
-        f"16 typed bars of {len(songs)} songs by {split} artists, of which {closing} end on the tonic; "
-        f"{len(titles):,} sources, less those of the same title."
+        f"{len(endings)} songs by {split} artists. A backing's ending counts for the {closing} whose melody "
+        f"ends on the tonic. {len(titles):,} sources, less those of the same title."
     )
-    return Report(rows, "clashes", [note])
+    return Report([{"part": name} | _means(own) for name, own in found.items()], OUTSIDE, [note])
 
 
 def _means(songs: list[dict[str, float]]) -> dict[str, float | None]:
