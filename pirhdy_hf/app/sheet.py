@@ -123,7 +123,7 @@ def header_bars(piece: Source, first: int | None, last: int | None) -> tuple[int
 def _is_melody(notes: NoteList, tune: UserTune) -> Bools:
     """The notes of the melody's tracks that start where a melody note of their pitch does."""
     spacing = notes.onset.max() + 1  # so that each pitch has a stretch of the number line to itself
-    wanted = np.sort((tune.melody.pitch + tune.shift) * spacing + tune.seconds(tune.melody.start))
+    wanted = np.sort(tune.melody.pitch * spacing + tune.seconds(tune.melody.start))
     own = notes.pitch * spacing + notes.onset
     is_near = wanted.searchsorted(own - NEAR_SECONDS) < wanted.searchsorted(own + NEAR_SECONDS)
     return is_near & np.isin(notes.track, tune.melody.track) & (notes.program != DRUMS)

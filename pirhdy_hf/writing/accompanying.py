@@ -8,10 +8,8 @@ import numpy as np
 from pirhdy_hf.models.encoder import Ranker
 from pirhdy_tokenization import PiRhDyError
 from pirhdy_tokenization.arrays import Bools, Floats, best_first
-from pirhdy_tokenization.beats.metre import BARS_PER_PHRASE, Bars, PhraseGrid
 from pirhdy_tokenization.midi.performance import Notes
-from pirhdy_tokenization.phrases.cutting import Phrases, cut_phrases
-from pirhdy_tokenization.phrases.events import voice_events
+from pirhdy_tokenization.phrases.cutting import Phrases
 
 from .backing import Backing
 from .harmonizing import Progression, progressions
@@ -71,20 +69,21 @@ class Accompanist:
         """The textures' mean scores and each phrase's best, as they play the tune's own chords."""
         parts = [part for one in textures for part in (backing.bass(one), backing.upper(one))]
         notes = Notes.concatenate([replace(part, track=part.track + at) for at, part in enumerate(parts)])
-        notes = replace(notes, pitch=(notes.pitch - self.tune.shift).clip(0))
         programs = np.array([(one.bass_program, one.chord_program) for one in textures]).ravel()
         totals, ranked = np.zeros(len(textures)), []
         for row, query in enumerate(queries):
-            if (voices := _as_phrases(notes, query.start, query.length, programs)) is None:
+            inside = notes[(notes.start >= query.start) & (notes.start < query.start + query.length)]
+            if not len(inside):
                 continue
+            voices = self.tune.cut(inside, False, programs)
+            voices = voices.take(voices.rows.start == query.start)
             own, weights = voices.rows.track // 2, voices.sounding()
             scores = self.ranker.scores(queries.take(np.array([row])), voices)[0]
             scores = np.bincount(own, scores * weights) / np.bincount(own, weights)
             totals += scores / len(queries)
             for rank, at in enumerate(best_first(scores, top_k), start=1):
                 texture = textures[at]
-                played = replace(voices[np.flatnonzero(own == at)[-1]], bar=query.bar, start=query.start)
-                phrase = played if texture.phrase is None else texture.phrase
+                phrase = voices[np.flatnonzero(own == at)[-1]] if texture.phrase is None else texture.phrase
                 ranked.append(Suggestion(query.bar, rank, float(scores[at]), texture.name, phrase))
         return totals, ranked
 
@@ -104,15 +103,3 @@ def _arranged(progression: Progression, texture: Texture, drums: bool) -> Arrang
         chart=progression.chart(),
         texture=texture.name,
     )
-
-
-def _as_phrases(notes: Notes, start: int, length: int, programs: np.ndarray) -> Phrases | None:
-    """The voices of the notes that start in this phrase, if any do."""
-    notes = notes[(notes.start >= start) & (notes.start < start + length)]
-    if not len(notes):
-        return None
-    notes = replace(notes, start=notes.start - start, end=(notes.end - start).clip(max=length))
-    events, voices = voice_events(notes, np.zeros(len(notes), dtype=bool), "the backing")
-    zero = np.zeros(1, dtype=np.int64)
-    grid = PhraseGrid(Bars(zero, zero - (-length // BARS_PER_PHRASE), zero), 0)
-    return cut_phrases(events, voices, grid, np.arange(len(programs)), programs, 0, "the backing")

@@ -37,7 +37,7 @@ class Backing:
     """
 
     def __init__(self, progression: Progression) -> None:
-        self.pulse, self.melody = progression.pulse, progression.tune.sung
+        self.pulse, self.melody = progression.pulse, progression.tune.melody
         pulse, melody, classes = self.pulse, self.melody, progression.chords
         self.closing = _closing_step(progression)
         is_first = starts_of_runs(classes) | starts_of_runs(pulse.bar) | (pulse.start == self.closing)

@@ -17,7 +17,7 @@ from pirhdy_tokenization.phrases.rejoin import line_as_phrase
 
 from .library import Library
 from .material import MELODY, NONE
-from .pulse import BAR_SIZES, DUPLE, EIGHTH, SIXTEENTH, TRIPLE, Beat, halfway
+from .pulse import BAR_SIZES, DUPLE, EIGHTH, SIXTEENTH, Beat, halfway
 from .timing import later, straightened
 
 SHORTLIST = 400  # phrases that the ranker scores
@@ -47,8 +47,6 @@ def rebarrings(bar: int, beats: Sequence[Beat]) -> list[Rebarring]:
         Rebarring(length, (0, 2), (0, 1), only_sequels=True),
         Rebarring(length, (0, 1), (0, 2), only_sequels=True),
     ]
-    if bar == 2 * BAR_SIZES[TRIPLE]:  # 12/8 is twice 6/8, and 6/4 twice 3/4
-        found.append(Rebarring(length // 2))
     if length != COMMON_PHRASE:
         ours = [0, bar]
         while len(ours) < len(COMMON_EIGHTHS):  # halves, quarters and eighths go where our bar divides

@@ -75,7 +75,7 @@ class Continuer:
     def suggest(
         self, bar: int | None, top_k: int, bars: int, alternatives: int, open_ending: bool = False
     ) -> Suggestions:
-        melody = self.tune.sung
+        melody = self.tune.melody
         if bar is not None:
             rows = self.tune.phrases(bar).rows
             melody = melody[melody.start < rows.start[0] + rows.length[0]]

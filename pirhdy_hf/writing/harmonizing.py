@@ -84,7 +84,7 @@ class Progression:
 def progressions(tune: UserTune) -> Iterator[Progression]:
     """The best, and then ever more, each unlike the earlier ones as far as the rules allow."""
     pulse, (own, is_marked) = tune.heard.pulse, own_chords(tune)
-    setting = Setting(tune.sung, pulse, tune.keys.numbers_at(pulse.start), tune.heard.chords)
+    setting = Setting(tune.melody, pulse, tune.keys.numbers_at(pulse.start), tune.heard.chords)
     scores, is_free, earlier = beat_scores(setting), own == UNSTATED, list[Ints]()
     for beat in where(own > SILENT):  # so that the free chords lead to the file's own, and on from them
         scores[beat] = -RULE * (np.arange(len(TRIADS)) != triad_of(Chord.of_class(own[beat])))

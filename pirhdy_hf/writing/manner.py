@@ -111,9 +111,10 @@ class Manner:
     def _rhythms(self, notes: Notes) -> Bools:
         """[bars with notes, sixteenths]: where one starts."""
         bar, place = np.divmod(notes.start + 1 - self.line, self.size)
-        found = np.zeros((len(notes), self.size // SIXTEENTH + 1), dtype=bool)
-        found[bar.searchsorted(bar), place // SIXTEENTH] = True
-        return found[found.any(axis=1)]
+        bars, row = np.unique(bar, return_inverse=True)
+        found = np.zeros((len(bars), self.size // SIXTEENTH + 1), dtype=bool)
+        found[row, place // SIXTEENTH] = True
+        return found
 
     def _clashes(self, notes: Notes) -> Bools:
         others = self.others[(self.others.start < notes.end[-1]) & (self.others.end > notes.start[0])]

@@ -92,13 +92,11 @@ def _from_notes(tune: UserTune, pulse: Pulse) -> Ints:
 
     Block chords are read as they stand. Anything else is as the network hears it.
     """
-    blocks, backing = _block_chords(tune.others, pulse), tune.others[~_only_follows(tune.others, tune.sung)]
+    blocks, backing = _block_chords(tune.others, pulse), tune.others[~_only_follows(tune.others, tune.melody)]
     classes = (pulse.by_bar(pulse.chroma(backing)) >= MIN_SHARE).sum(axis=1)
     has_harmony = (classes >= MIN_CLASSES) | (pulse.by_bar((blocks != UNSTATED) * 1.0) > 0)
     scores = np.log(tune.heard.chords + 1e-9)
     scores[:, SILENT] = -np.inf
-    scores[blocks != UNSTATED] = -np.inf
-    scores[blocks != UNSTATED, blocks[blocks != UNSTATED]] = 0
     return np.where(has_harmony, np.where(blocks == UNSTATED, choose_chords(scores), blocks), UNSTATED)
 
 

@@ -25,13 +25,11 @@ TONES = np.array([np.isin(np.arange(OCTAVE), chord.pitch_classes) for chord in T
 LEAST_PROBABILITY = 0.01  # so that the network's doubt cannot outweigh a rule
 RULE = 30.0  # for breaking one
 HEAD_WEIGHT = 1.0  # beside the habits. They err in other places, so the two together beat either.
-FIT_WEIGHT = 0.3
+FIT_WEIGHT = 0.5  # of how the notes suit a triad, beside the habits
 ACCENT_WEIGHTS = np.array([1.5, 1.0, 0.25])  # of the note on a beat, beside its length; by the beat's accent
 HOME_BONUS = 0.6  # for the tonic of a modal tune, which the habits do not know
 STANDSTILL_COST = 1.0  # for keeping a chord over a bar line
 WEAK_CHANGE_COST = 1.0  # for changing it on a weak beat
-CLASH_COST = 3.0  # for a tone just under a note that is held on a strong beat; half that just above it
-HELD = 0.6  # of the beat
 CADENCE_BONUS = 1.0
 ODD_MOVE_COST = 1.5
 PAUSE = 3 * QUARTER  # from one onset to the next, at the end of a phrase
@@ -101,7 +99,6 @@ APPROACHES = [list(map(triad, symbols.split())) for symbols in ("F Bb", "Dm D G 
 
 # [12, triads]: how a melody's note suits a triad: as one of its tones, a semitone above or below one, or not.
 SUITS = np.select([TONES.T, np.roll(TONES.T, 1, axis=0), np.roll(TONES.T, -1, axis=0)], [1, -1.5, -0.7], -0.3)
-CLASHES = np.roll(TONES.T, 1, axis=0) + np.roll(TONES.T, -1, axis=0) / 2
 _CHORDS = [Chord.of_class(number) for number in range(1, CHORD_CLASSES)]
 _TRIAD_OF_CLASS = np.array([[Chord(one.root, one.triad) == own for own in TRIADS] for one in _CHORDS])
 
@@ -163,13 +160,8 @@ class Setting:
 def beat_scores(setting: Setting) -> Floats:
     """[beats, triads]."""
     pulse, sung = setting.pulse, setting.in_c(setting.sung)
-    on_the_beat = setting.in_c(setting.on_the_beat)
-    is_stressed = (pulse.accent != WEAK)[:, None] & (on_the_beat * sung > HELD)
-    scores = (
-        sung @ np.log(NOTES[HABITS_OF][:, DEGREE_OF_CLASS].T / 100)
-        + FIT_WEIGHT * (sung + ACCENT_WEIGHTS[pulse.accent, None] * on_the_beat) @ SUITS
-        - CLASH_COST * is_stressed @ CLASHES
-    )
+    stressed = sung + ACCENT_WEIGHTS[pulse.accent, None] * setting.in_c(setting.on_the_beat)
+    scores = sung @ np.log(NOTES[HABITS_OF][:, DEGREE_OF_CLASS].T / 100) + FIT_WEIGHT * stressed @ SUITS
     scores[np.arange(len(pulse)), TONIC[setting.mode]] += [
         HOME_BONUS * one.is_modal for one in setting.scales
     ]

@@ -59,13 +59,16 @@ class UserTune:
     model: str = DEFAULT_ANALYSIS_CHECKPOINT
 
     @classmethod
-    def read(cls, midi: SongLike, parser: Parser, name: str | None = None, device: str | None = None) -> Self:
-        source = as_song(midi, name)
+    def read(
+        cls, midi: SongLike, parser: Parser, device: str | None = None, performance: Performance | None = None
+    ) -> Self:
+        """`performance` is that of the file's bytes, if they are read already."""
+        source = as_song(midi)
         warn_if_only_events(source)
         name, data, melody_may_move = source.path, source.midi(), parser.melody == AUTO
         if not isinstance(data, bytes):
             parser, data = _without_empty_tracks(parser, data), data.dumps_midi()
-        performance = read_midi(data, name)
+        performance = performance or read_midi(data, name)
         performance = _without(performance, backing_tracks(performance, data, name))
         own = _without(performance, continuation_tracks(performance))
         if own is not performance and parser.melody in (AUTO, HIGHEST):
@@ -85,36 +88,31 @@ class UserTune:
 
     @cached_property
     def _notes(self) -> tuple[Notes, Bools]:
-        """All pitched notes in order, and which are the melody."""
+        """All pitched notes in order, in steps and as they sound, and which are the melody."""
         notes, is_melody = notes_and_melody(self.song.phrases)
         order = np.lexsort([-notes.pitch, notes.start])
-        return notes[order], whole_melody(notes[order], is_melody[order], self.on_grid, self.melody_may_move)
+        notes = replace(notes, pitch=notes.pitch + self.shift)[order]
+        return notes, whole_melody(notes, is_melody[order], self.on_grid, self.melody_may_move)
 
     @cached_property
     def melody(self) -> Notes:
-        """One line through all its tracks: in steps, and in the key and register of the song's events."""
+        """One line through all its tracks."""
         notes, is_melody = self._notes
         line = notes[is_melody]
         return replace(line, end=np.minimum(line.end, np.append(line.start[1:], line.end[-1])))
 
     @cached_property
-    def sung(self) -> Notes:
-        """The `melody` at the pitches that sound."""
-        return replace(self.melody, pitch=self.melody.pitch + self.shift)
-
-    @cached_property
     def others(self) -> Notes:
-        """The other notes that have a pitch, in steps, as they sound."""
+        """The other notes that have a pitch."""
         notes, is_melody = self._notes
-        is_effect = np.isin(self.performance.programs, EFFECT_PROGRAMS)[notes.track]
-        return replace(notes, pitch=notes.pitch + self.shift)[~is_melody & ~is_effect]
+        return notes[~is_melody & ~np.isin(self.performance.programs, EFFECT_PROGRAMS)[notes.track]]
 
     @cached_property
     def voices(self) -> Notes:
         """Both in order of time, with the track 0 for the melody, 2 for a bass, and 1 for the rest."""
         is_bass = np.isin(self.performance.programs, BASS_PROGRAMS)[self.others.track]
         notes = Notes.concatenate(
-            [replace(self.sung, track=0 * self.sung.track), replace(self.others, track=1 + is_bass)]
+            [replace(self.melody, track=0 * self.melody.track), replace(self.others, track=1 + is_bass)]
         )
         return notes[notes.start.argsort(kind="stable")]
 
@@ -131,16 +129,18 @@ class UserTune:
         return int(self.bars.at(np.array(max(step, 0)))) + 1
 
     def phrases(self, bar: int | None) -> Phrases:
-        """The melody phrase that holds this bar of the file, or else all. Short bars count in pairs."""
-        line, track = self.melody, np.array([self.song.melody_track])
-        events, voices = voice_events(line, np.ones(len(line), dtype=bool), self.name)
-        long_bars = Bars.of(with_long_bars(self.song.time_signatures))
-        grid = PhraseGrid.of(long_bars, int(self._notes[0].start[0]))
-        phrases = cut_phrases(
-            events, voices, grid, track, np.array(self.on_grid.programs)[track], 0, self.name
-        )
-        rows = replace(phrases.rows, bar=self.bars.at(phrases.rows.start) + 1)
-        return chosen_phrases(replace(phrases, rows=rows), self.song, bar, self.name)
+        """The melody phrase that holds this bar of the file, or else all."""
+        phrases = self.cut(self.melody, True, np.array(self.on_grid.programs))
+        return chosen_phrases(phrases, self.song, bar, self.name)
+
+    def cut(self, notes: Notes, is_melody: bool, programs: Ints) -> Phrases:
+        """As a ranker takes them: in the key of the song's events, and with short bars joined in pairs."""
+        notes = replace(notes, pitch=(notes.pitch - self.shift).clip(0))
+        events, voices = voice_events(notes, np.full(len(notes), is_melody), self.name)
+        grid = PhraseGrid.of(Bars.of(with_long_bars(self.song.time_signatures)), int(self._notes[0].start[0]))
+        tracks = np.arange(len(programs))
+        phrases = cut_phrases(events, voices, grid, tracks, programs, int(notes.track[0]), self.name)
+        return replace(phrases, rows=replace(phrases.rows, bar=self.bars.at(phrases.rows.start) + 1))
 
     @cached_property
     def chunks(self) -> list[Messages]:

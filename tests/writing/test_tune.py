@@ -122,7 +122,7 @@ def test_a_tune_that_changes_instrument_is_one_melody():
     _, chords, bass = midi.parts(1, 24)
     turns = [MAJOR_TUNE, moved(MINOR_TUNE, 32), moved(MAJOR_TUNE, 64, -12)]
     tune = read(midi.simple(*turns, chords, bass))
-    assert (tune.melody.pitch + tune.shift).tolist() == [note[2] for turn in turns for note in turn]
+    assert tune.melody.pitch.tolist() == [note[2] for turn in turns for note in turn]
     assert tune.others.tracks() == [3, 4]
     assert tune.phrases(None).rows.bar.tolist() == [1, 5, 9, 13, 17, 21]
     assert read(tune.data, melody=1).melody.tracks() == [1]

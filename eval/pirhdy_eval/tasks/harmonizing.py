@@ -115,7 +115,7 @@ def evaluate(
 
 def _share_in_key(tune: UserTune, keys: list[Span]) -> float:
     pairs = zip(
-        labels_at(keys, tune.seconds(tune.sung.start)), tune.keys.numbers_at(tune.sung.start), strict=True
+        labels_at(keys, tune.seconds(tune.melody.start)), tune.keys.numbers_at(tune.melody.start), strict=True
     )
     return float(np.mean([Key.from_name(name).number == found for name, found in pairs if name]))
 
@@ -125,7 +125,7 @@ def _estimates(tunes: Sequence[UserTune], hmm: SmallHmm) -> Iterator[tuple[str, 
     for tune in tunes:
         best, pulse, name, chords = next(progressions(tune)), tune.heard.pulse, Path(tune.model).name, {}
         if tune is tunes[0]:
-            setting = Setting(tune.sung, pulse, tune.keys.numbers_at(pulse.start), 0 * tune.heard.chords)
+            setting = Setting(tune.melody, pulse, tune.keys.numbers_at(pulse.start), 0 * tune.heard.chords)
             triads = {
                 "always the tonic": moved(TONIC[setting.mode], setting.major_tonic),
                 "a small HMM": hmm.triads(setting),
