@@ -55,7 +55,7 @@ def _sheet(piece: Source, device: str | None) -> dict[str, Any]:
     if facts.melody_track is None:
         is_melody, bars = np.zeros(len(notes), dtype=bool), found.beats.downbeats if found else []
     else:
-        tune = UserTune.read(piece, Parser())
+        tune = UserTune.read(piece, Parser(), performance=file.performance)
         is_melody, bars = _is_melody(notes, tune), _bar_lines(tune, notes.onset[-1]).round(3).tolist()
     columns = {
         "onset": notes.onset.round(3),

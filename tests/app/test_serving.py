@@ -56,14 +56,11 @@ def test_no_upload_is_stored_and_nothing_outlives_a_sigterm(tmp_path):
     assert not list(tmp_path.glob("pirhdy*"))
 
 
-@pytest.mark.parametrize(
-    ("data", "times"), [(midi.song(1), 2), (midi.drum_loop(4), 1)], ids=["tune", "drums"]
-)
-def test_a_sheet_s_facts_notes_and_analysis_come_from_one_reading(data, times, monkeypatch):
-    """The writers read a tune once more."""
+@pytest.mark.parametrize("data", [midi.song(1), midi.drum_loop(4)], ids=["tune", "drums"])
+def test_a_sheet_comes_from_one_reading(data, monkeypatch):
     monkeypatch.setattr(parser, "read_bytes", reading := Mock(wraps=parser.read_bytes))
     assert sheet_of(as_source(data), "cpu")["bars"]
-    assert reading.call_count == times
+    assert reading.call_count == 1
 
 
 def test_the_bars_to_find_are_those_of_the_roll():
