@@ -11,6 +11,7 @@ from pirhdy_tokenization.midi.performance import Performance
 from pirhdy_tokenization.notes.note_list import DRUMS, list_notes
 from pirhdy_tokenization.parser import read_all_notes
 from pirhdy_tokenization.phrases.playing import as_fingered
+from pirhdy_tokenization.readers import has_only_events
 
 from .songs import SongLike, as_song, warn_if_only_events
 
@@ -25,14 +26,17 @@ class PlayedFile:
     data: bytes
     performance: Performance
     notes: NoteList
+    has_only_events: bool
 
     @classmethod
-    def of(cls, midi: SongLike, name: str | None = None) -> "PlayedFile":
-        source = as_song(midi, name)
+    def of(cls, midi: SongLike) -> "PlayedFile":
+        source = as_song(midi)
         warn_if_only_events(source)
         data = source.content()
         performance = read_all_notes(data, source.path)
-        return cls(source.path, data, performance, list_notes(performance, source.path))
+        return cls(
+            source.path, data, performance, list_notes(performance, source.path), has_only_events(source)
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:

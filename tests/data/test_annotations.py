@@ -89,6 +89,12 @@ def test_a_file_that_could_mean_two_songs_labels_neither(pop, tmp_path):
     assert labels_of(data, "chords_label") == {"Abba/Two.mid": ["D"]}
 
 
+def test_a_file_that_does_not_name_its_kind_is_pointed_out(pop, tmp_path):
+    write(pop, {"Abba/One.lab": "0 1 C", "Abba/Two.chords.lab": "0 1 D"})
+    with pytest.warns(UserWarning, match="Abba/One.lab; labels are read from NAME.chords.lab"):
+        assert labels_of(build(pop, tmp_path / "data"), "chords_label") == {"Abba/Two.mid": ["D"]}
+
+
 def test_a_bad_file_costs_only_its_own_labels(pirhdy, pop, tmp_path):
     files = {"One.chords.lab": "0 1 C\n1 2 H", "One.keys.lab": "0 2 C", "Two.keys.lab": "0 16000 C"}
     write(pop / "Abba", files | {"Gone.keys.lab": "0 2 C", "Two.chords.lab": bytes(range(256))})

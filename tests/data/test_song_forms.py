@@ -225,6 +225,13 @@ def test_the_note_encoder_gives_no_vector_for_mere_note_events(world):
         assert np.isnan(embedder.encode([row, DATA[TUNE]], num_proc=0)).all(axis=1).tolist() == [True, False]
 
 
+def test_mere_note_events_get_chords_and_no_tags(world):
+    with pytest.warns(UserWarning, match="gets no tags, since a row holds only note events"):
+        found = p.analyze(row_of(world, "note_events python", TUNE))
+    assert (found.tags, found.chords[0].label) == ({}, p.analyze(DATA[TUNE]).chords[0].label)
+    assert "decades" not in found.chart()
+
+
 @pytest.mark.parametrize("config", ["melody_pairs", "accompaniment_pairs"])
 def test_a_row_of_a_pair_is_its_own_bars(world, config):
     rows = world.rows(config).with_format("numpy").select(range(2))

@@ -130,17 +130,16 @@ def test_a_rest_keeps_its_chord_and_a_silence_has_none():
     assert found.first_bar == 3
 
 
-def test_beats_go_on_through_the_silence_between_two_takes():
-    takes = [0.0, 0.5, 1.0, 1.5, 21.5, 22.0, 22.5, 23.0]
-    notes = read_for_beats(chords((0, 1, C), (46, 1, C), extra=())).notes
-    covering = covering_beats(Beats("", takes, [0.0, 22.0], 120, 4, "estimate"), notes)
-    np.testing.assert_allclose(covering.time, np.arange(48) / 2)
-    assert covering.number.tolist() == [0, 1, 2, 3] * 12
+def test_the_chords_of_a_second_take_lie_on_its_own_beats():
+    second = [(60 + 1.3 * at, 1.3 * length, own) for at, length, own in cadence()]
+    found = analyze(chords(*cadence(), *second, extra=()))
+    assert [span.label for span in found.chords] == [*LABELS, "N", *LABELS]
+    assert [span.start for span in found.chords[9:]] == pytest.approx(30 + 2.6 * np.arange(8), abs=0.03)
 
 
 def test_a_long_song_in_blocks_gets_the_answers_of_the_whole(monkeypatch):
     file, heads = read_for_beats(midi.song(3, 100)), load_note_heads("pirhdy-v3", analysis.HEADS)
-    steps = covering_beats(analysis.beats_of(file, heads, "file"), file.notes)
+    steps = covering_beats(analysis.beats_of(file, heads, "file")[1], file.notes)
     whole = heads.of_beats(file.notes, steps, encoded=True)
     monkeypatch.setattr(encoder, "BLOCK_BEATS", 130)
     for name, in_blocks in heads.of_beats(file.notes, steps, encoded=True).items():

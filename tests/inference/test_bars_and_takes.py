@@ -14,7 +14,7 @@ from pirhdy_hf.inference.listening.beats import beats_of
 
 def by_header(data):
     """Without an encoder, which must not be needed."""
-    return beats_of(read_for_beats(data), heads=None)
+    return beats_of(read_for_beats(data), heads=None)[0]
 
 
 def on_piano(parts, seconds):
@@ -55,6 +55,39 @@ def test_each_take_is_as_when_alone_and_the_silence_has_no_beats(silence, tempos
     assert abs(written[:, None] - found.downbeats).min(axis=0).max() < 0.005
 
 
+def test_a_short_take_and_a_stuck_note_do_not_bridge_a_silence():
+    first, second = ([note for part in in_bars(seed, [COMMON] * 4) for note in part] for seed in (1, 2))
+    takes = [
+        [(start + stretch * at, stretch * length, *rest) for at, length, *rest in notes]
+        for start, stretch, notes in ((0, 1.1, first), (50, 1.3, second))
+    ]
+    for stuck in ([], [(0, 70, 30, 50)]):
+        beats = np.array(find_beats(midi.simple([*takes[0], *takes[1], *stuck])).beats)
+        assert not ((beats > 9) & (beats < 24.9)).any()
+
+
+def test_a_plain_piece_keeps_its_fast_tempo():
+    tempos = range(114, 146, 4)
+    found = [
+        find_beats(
+            on_piano(in_bars(tempo, [COMMON] * 12), lambda at, tempo=tempo: 0.7 + at * 60 / tempo)
+        ).tempo
+        for tempo in tempos
+    ]
+    assert np.isclose(found, tempos, rtol=0.02).mean() > 0.8
+
+
+@pytest.mark.parametrize("length", [2, 4, 8])
+def test_chords_that_were_written_to_the_default_header_keep_its_tempo_and_bars(length):
+    roots = [48, 53, 55, 48, 50, 55] * 2
+    found = find_beats(
+        midi.simple(
+            [(length * n, length, root + step) for n, root in enumerate(roots) for step in (0, 7, 12)]
+        )
+    )
+    assert (found.tempo, found.beats_per_bar, found.downbeats[:3]) == (120, 4, [0, 2, 4])
+
+
 def test_the_beats_go_on_through_a_rest():
     parts = [[note for note in part if not 32 <= note[0] < 36] for part in in_bars(1, [COMMON] * 16)]
     assert np.diff(find_beats(on_piano(parts, lambda at: at * 0.65)).beats).max() < 0.7
@@ -77,6 +110,19 @@ def test_a_file_without_a_signature_gets_its_metre(groups, tempo, scale, metre, 
     assert (found.beats_per_bar, found.grid) == (beats, "file" if groups == COMMON else "mended")
     assert found.downbeats == pytest.approx(bar_lines(bars) * scale * 60 / tempo, abs=0.002)
     assert next(inspect_files(data, num_proc=0)).metres == [metre]
+
+
+@pytest.mark.parametrize("count", [8, 24])
+@pytest.mark.parametrize("groups", [WALTZ, COMMON])
+def test_a_lone_tune_without_a_signature_gets_its_metre(groups, count):
+    bars, right = [groups] * count, []
+    for seed in range(10):
+        data = without_signature(in_bars(seed, bars)[:1], 150)
+        is_stated = next(inspect_files(data, num_proc=0)).metres == [f"{sum(groups)}/4"]
+        right.append(
+            is_stated and by_header(data).downbeats == pytest.approx(0.4 * bar_lines(bars), abs=0.002)
+        )
+    assert sum(right) >= 9
 
 
 def test_a_pickup_without_a_signature_keeps_its_time(tmp_path):

@@ -134,6 +134,13 @@ def best_first(scores: Floats, count: int) -> Ints:
     return best[np.argsort(-scores[best], kind="stable")[:count]]
 
 
+def group_means(rows: Floats, groups: Ints, count: int) -> Floats:
+    """[count, columns], with zeros for a group without rows."""
+    sums = np.zeros((count, rows.shape[1]))
+    np.add.at(sums, groups, rows)
+    return sums / np.maximum(np.bincount(groups, minlength=count), 1)[:, None]
+
+
 def unit(vectors: Floats) -> Floats:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 

@@ -57,10 +57,7 @@ def read_lab(text: str, kind: str, song_seconds: float) -> Spans:
         except PiRhDyError as error:
             raise PiRhDyError(f"line {number}: {error}") from None
     latest = song_seconds + max(OVERHANG_SECONDS, OVERHANG_SHARE * song_seconds)
-    starts: list[float] = []
-    ends: list[float] = []
-    labels: list[str] = []
-    line_before = 0
+    spans: list[tuple[float, float, str]] = []
     for (start, end, label), number in sorted(line_of.items()):
         if start < -ROUNDING or end < start - ROUNDING:
             raise PiRhDyError(f"line {number}: from {start:g} to {end:g} s is no stretch of the song")
@@ -71,22 +68,14 @@ def read_lab(text: str, kind: str, song_seconds: float) -> Spans:
             )
         if end - start < SHORTEST_SPAN:
             continue
-        if ends and start < ends[-1] - ROUNDING:
-            raise PiRhDyError(
-                f"line {number}: starts at {start:g} s, before line {line_before} ends at {ends[-1]:g} s"
-            )
-        starts.append(start)
-        ends.append(end)
-        labels.append(label)
-        line_before = number
-    return _without_overlaps(starts, ends, labels, latest)
-
-
-def _without_overlaps(starts: list[float], ends: list[float], labels: list[str], latest: float) -> Spans:
-    first, last = np.array([starts, ends]).clip(0, latest).astype(np.float32)
-    last[:-1] = np.minimum(last[:-1], first[1:])
-    kept = np.flatnonzero(last - first >= SHORTEST_SPAN)
-    return Spans(first[kept], last[kept], [labels[row] for row in kept.tolist()])
+        if spans and start < spans[-1][1] - ROUNDING:
+            before = f"line {line_of[spans[-1]]} ends at {spans[-1][1]:g} s"
+            raise PiRhDyError(f"line {number}: starts at {start:g} s, before {before}")
+        spans.append((start, end, label))
+    starts, ends = np.array([span[:2] for span in spans]).reshape(-1, 2).T.clip(0, latest).astype(np.float32)
+    ends[:-1] = np.minimum(ends[:-1], starts[1:])
+    kept = np.flatnonzero(ends - starts >= SHORTEST_SPAN)
+    return Spans(starts[kept], ends[kept], [spans[row][2] for row in kept.tolist()])
 
 
 def _read_line(line: str, kind: str) -> tuple[float, float, str] | None:
@@ -165,6 +154,7 @@ class TimedLabels:
         self._spool = spool
         self._folders = {folder: _files_in(folder) for folder in folders}
         self._beside: dict[tuple[str, str], _LabFile] = {}
+        self._of_no_kind: list[str] = []  # such as NAME.lab, which may hold anything
         self._stems: set[str] = set()  # of all songs' paths, readable or not
         self._paths: dict[tuple[str, str], list[str]] = defaultdict(list)  # by name and MD5
         self._md5s_by_name: dict[str, set[str]] = defaultdict(set)
@@ -178,6 +168,8 @@ class TimedLabels:
                 continue
             if not isinstance(source.data, StrayFileError):
                 self._note_song(source)
+            elif source.name.lower().endswith(".lab"):
+                self._of_no_kind.append(source.name)
             yield source
 
     def _kept(self, source: Source, cause: str) -> _LabFile:
@@ -207,7 +199,6 @@ class TimedLabels:
             return read_lab(decode_text(file.read(), file.name), kind, song_seconds)
         except PiRhDyError as error:
             cause = str(error).removeprefix(f"{file.name}: ")
-            cause = error.cause if isinstance(error, MidiError) else cause
             self.failures.append({"path": file.name, "status": SKIPPED, "cause": cause})
             return None
 
@@ -244,6 +235,11 @@ class TimedLabels:
             if known.isdisjoint(stem for stem, _ in files):
                 wanted = f"{next(iter(self._md5s_by_name))}.chords.lab"
                 warnings.warn(f"{folder}: no file fits any song; name them like {wanted}", stacklevel=1)
+        if strays := self._of_no_kind:
+            advice = "labels are read from NAME.chords.lab, NAME.keys.lab and NAME.sections.lab"
+            warnings.warn(
+                f"ignored {len(strays):,} .lab file(s), such as {strays[0]}; {advice}", stacklevel=1
+            )
         if self.failures:
             first = "{path}: {cause}".format_map(self.failures[0])
             warnings.warn(f"left out {len(self.failures):,} .lab file(s), such as {first}", stacklevel=1)

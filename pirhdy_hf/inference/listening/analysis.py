@@ -1,5 +1,6 @@
 """`analyze`: the chords, keys, sections and tags of a song."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -32,6 +33,7 @@ from pirhdy_tokenization.notes.annotations import (
     lab_suffix,
     lab_text,
 )
+from pirhdy_tokenization.readers import ONLY_EVENTS
 from pirhdy_tokenization.sources.files import PathLike, Source
 from pirhdy_tokenization.sources.reports import OnFile, warn_of_repairs
 
@@ -62,7 +64,8 @@ class Analysis:
             for a song without pitched notes.
         keys: Spans with labels such as "F# minor". None at all for a song without pitched notes.
         sections: Spans with labels such as "A". Equal labels are repeats.
-        tags: Every tag with its probability, likeliest first: genres, decades and moods.
+        tags: Every tag with its probability, likeliest first: genres, decades and moods. None at all for
+            a row of `note_events` whose file is gone.
         tag_groups: The names of each head's tags, likeliest first. The heads of "pirhdy-v3" are "tags" for
             the genres, "decades" and "moods".
         beats: The beats and bars that the spans lie on.
@@ -91,7 +94,7 @@ class Analysis:
         Returns:
             The keys and the likeliest tags, and then the chord symbols by bars, under their sections.
         """
-        tags = {head: {tag: self.tags[tag] for tag in own} for head, own in self.tag_groups.items()}
+        tags = {head: {tag: self.tags[tag] for tag in own} for head, own in self.tag_groups.items() if own}
         lines = [
             *summary_lines(self.keys, self.beats, tags),
             *bar_lines(self.chords, self.keys, self.sections, self.beats, self.first_bar),
@@ -211,8 +214,8 @@ def _marked(found: Analysis, file: PlayedFile) -> bytes:
 def analysis_of(file: PlayedFile, heads: NoteHeads, grid: str = AUTO) -> Analysis:
     """Of a file from `read_for_beats`. `heads` has at least the `HEADS`."""
     check_limit(file.name, len(file.notes), MAX_SOUNDING, "notes")
-    notes, beats = file.notes, beats_of(file, heads, grid)
-    steps = steps_of(covering_beats(beats, notes), notes.onset)
+    notes, (beats, gapless) = file.notes, beats_of(file, heads, grid)
+    steps = steps_of(covering_beats(gapless, notes), notes.onset)
     _check_size(file, steps)
     predicted = heads.of_beats(notes, steps, encoded=True)
     times, chords, keys, sections = steps.time.clip(0), [], [], []
@@ -227,7 +230,10 @@ def analysis_of(file: PlayedFile, heads: NoteHeads, grid: str = AUTO) -> Analysi
         starts = with_notes(section_starts(predicted[SECTIONS], beats_in_a_bar(steps.number)), notes, steps)
         harmony_and_tune = descriptors(*placed(notes, steps), len(steps) - 1)[:2]
         sections = as_spans(starts, section_labels(starts, harmony_and_tune), times)
-    end, tags = round(float(max(times[-1], (notes.onset + notes.duration).max())), 4), heads.tags(notes)
+    end = round(float(max(times[-1], (notes.onset + notes.duration).max())), 4)
+    if file.has_only_events:
+        warnings.warn(f"{file.name}: gets no tags, since {ONLY_EVENTS}", stacklevel=1)
+    tags = {} if file.has_only_events else heads.tags(notes)
     return Analysis(
         path=file.name,
         chords=_from_zero_to(end, chords),

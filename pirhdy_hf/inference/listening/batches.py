@@ -39,10 +39,8 @@ def jobs_for(
     """
     if output is None:
         yield ((source, {}) for source in iter_inputs(songs))
-    elif Path(output).suffix.lower() in MIDI_SUFFIXES:
-        yield _into_file(songs, Path(output), MIDI)
-    elif is_file:
-        yield _into_file(songs, Path(output), *suffixes)
+    elif is_file or Path(output).suffix.lower() in MIDI_SUFFIXES:
+        yield _into_file(songs, Path(output), suffixes[0] if is_file else MIDI)
     elif any(Path(output).resolve().is_relative_to(path.resolve()) for path in files_of(songs)):
         raise PiRhDyError(f"{output}: lies in an input; choose a folder outside it")
     else:

@@ -71,8 +71,8 @@ def find_beats(
         midi: A path, bytes, an open binary file, a `symusic.Score` or a data set's row.
         output: A .mid file that gets the same performance under a tempo map and time signatures that fit it.
             It sounds the same, and keeps every note, controller, name and lyric.
-        grid: With "auto", a header that the notes follow is the answer, unless it is the 120 in 4/4 that
-            programs write by default. If its bars do not fit for a long stretch, only its beats are kept.
+        grid: With "auto", a header that the notes follow is the answer. If its bars do not fit for a long
+            stretch, only its beats are kept. The 120 in 4/4 that programs write by default is only a hint.
             "estimate" never trusts the header, and "file" always does.
         model: A pretrained note encoder: a shipped name, a folder or "org/repo".
         device: Such as "cpu" or "cuda:1". By default CUDA if there is one.
@@ -129,22 +129,21 @@ def find_beats_in_files(
         )
 
 
-def beats_of(file: PlayedFile, heads: NoteHeads, grid: str = AUTO) -> Beats:
-    """The beats of a file from `read_for_beats`. `heads` has at least the `HEADS`."""
-    return _find(file, heads, grid, write=None)
-
-
 def _find(file: PlayedFile, heads: NoteHeads, grid: str, write: Write | None) -> Beats:
-    takes, grid = _takes_and_grid(file, heads, grid)
+    found, gapless = beats_of(file, heads, grid)
     if write is not None:
-        write(
-            file.data if grid == FILE else _written_on(across_silences([take.beats for take in takes]), file)
-        )
+        write(file.data if found.grid == FILE else _written_on(gapless, file))
+    return found
+
+
+def beats_of(file: PlayedFile, heads: NoteHeads, grid: str = AUTO) -> tuple[Beats, BeatTrack]:
+    """Of a file from `read_for_beats`; and the same beats, going on through silences and past the notes."""
+    takes, grid = _takes_and_grid(file, heads, grid)
     periods = np.concatenate([np.diff(take.beats.time) for take in takes])
     bars = np.concatenate([np.diff(np.flatnonzero(take.beats.number == 0)) for take in takes])
     inside = BeatTrack.concatenate([take.among_notes() for take in takes])
     times = inside.time.clip(0).round(4)
-    return Beats(
+    found = Beats(
         path=file.name,
         beats=times.tolist(),
         downbeats=times[inside.number == 0].tolist(),
@@ -152,6 +151,7 @@ def _find(file: PlayedFile, heads: NoteHeads, grid: str, write: Write | None) ->
         beats_per_bar=int(np.bincount(bars).argmax() if len(bars) else takes[0].beats.number.max() + 1),
         grid=grid,
     )
+    return found, across_silences([take.beats for take in takes])
 
 
 def _takes_and_grid(file: PlayedFile, heads: NoteHeads, grid: str) -> tuple[list[Take], str]:
@@ -165,6 +165,8 @@ def _takes_and_grid(file: PlayedFile, heads: NoteHeads, grid: str) -> tuple[list
         return [Take(notes, replace(beats, time=beats.time - delay))], MENDED
     if grid == FILE or (may_be_right and notes.beat.all()):
         return [Take(notes, counted_beats(performance))], FILE
+    if grid == ESTIMATE:
+        notes = replace(notes, beat=np.zeros_like(notes.beat))
     return [Take(own, listen(own, heads)) for own in split_at_silences(notes)], ESTIMATE
 
 

@@ -1,4 +1,4 @@
-"""An analysis covers a whole file: before the first beat, after the last, and where nothing sounds."""
+"""An analysis covers a whole file: after the last beat too, and where nothing sounds."""
 
 import numpy as np
 
@@ -8,37 +8,23 @@ from pirhdy_hf.models.pirhdy_v2.repetition import beats_in_a_bar
 from pirhdy_tokenization import NoteList
 from pirhdy_tokenization.arrays import Bools, Floats, Ints, starts_of_runs
 from pirhdy_tokenization.beats.decoding import BeatTrack
-from pirhdy_tokenization.beats.header import ESTIMATE
 from pirhdy_tokenization.music import OCTAVE
-
-from .beats import Beats
 
 NO_CHORD_CLASS = 0
 LEEWAY = 0.125  # beats; a note that reaches no farther into a beat does not sound in it
-SHORTEST_GAP = 3.0  # seconds; estimated beats lie so far apart only around a silence
 # A rest keeps its chord for a bar, but for no less and no more than these.
 SHORT_REST = 2.0  # seconds
 LONG_REST = 4.0  # seconds
 
 
-def covering_beats(beats: Beats, notes: NoteList) -> BeatTrack:
-    """The beats, carried on through silences, and at both ends until they enclose every note."""
-    period, found = 60 / beats.tempo, np.unique(beats.beats or [notes.onset.min()])
-    gaps = np.diff(found)
-    is_silence = (gaps > SHORTEST_GAP) & (beats.grid == ESTIMATE)
-    places = np.append(0, np.where(is_silence, np.rint(gaps / period).clip(1), 1).cumsum())
-    times = np.interp(np.arange(places[-1] + 1), places, found)
-    before = max(int(np.ceil((times[0] - notes.onset.min()) / period - LEEWAY)), 0)
-    ringing = ((notes.onset + notes.duration).max() - times[-1]) / period
-    after = int(np.ceil(ringing - LEEWAY).clip(1, LONGEST_NOTE))
-    lead_in, lead_out = np.arange(-before, 0) * period, np.arange(1, after + 1) * period
-    times = np.concatenate([times[0] + lead_in, times, times[-1] + lead_out])
-
-    downbeats = np.unique(times.searchsorted(beats.downbeats or times[:1]))
-    bar = (downbeats.searchsorted(np.arange(len(times)), side="right") - 1).clip(0)
-    number, is_added = np.arange(len(times)) - downbeats[bar], ~np.isin(times, found)
-    is_guessed = (number < 0) | np.isin(bar, bar[is_added & (number >= 0)])
-    return BeatTrack(times, np.where(is_guessed, number % beats.beats_per_bar, number))
+def covering_beats(beats: BeatTrack, notes: NoteList) -> BeatTrack:
+    """The beats from that of the first note until the last has ended, for which they may have to go on."""
+    more, period = np.arange(1, LONGEST_NOTE + 1), beats.time[-1] - beats.time[-2]
+    numbers = (beats.number[-1] + more) % beats_in_a_bar(beats.number)
+    beats = BeatTrack.concatenate([beats, BeatTrack(beats.time[-1] + more * period, numbers)])
+    in_beats = (_places(notes.onset, beats) + LEEWAY).astype(np.int64)
+    end = int(np.ceil(_places(notes.onset + notes.duration, beats).max() - LEEWAY))
+    return beats[in_beats.min() : np.clip(end, in_beats.max() + 1, in_beats.max() + LONGEST_NOTE) + 1]
 
 
 def through_rests(chords: Ints, keys: Ints, notes: NoteList, steps: BeatTrack) -> tuple[Ints, Ints]:

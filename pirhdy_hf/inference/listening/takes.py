@@ -10,7 +10,8 @@ from pirhdy_tokenization.beats.decoding import BeatTrack
 from pirhdy_tokenization.beats.retiming import first_metre
 
 MIN_SILENCE_SECONDS = 4.0  # with no key down; a shorter one is a rest or a fermata
-MIN_TAKE_SECONDS = 10.0  # a shorter stretch says too little about its tempo, and joins a neighbour
+LONGEST_SOUND = 8.0  # seconds; a note that is held longer has died away, or is stuck
+MIN_TAKE_SECONDS = 6.0  # a shorter stretch says too little about its tempo, and joins a neighbour
 MAX_REST_SECONDS = 15.0  # after a longer silence, even a single note is a take
 
 
@@ -30,7 +31,7 @@ def split_at_silences(notes: NoteList) -> list[NoteList]:
     """The notes of each take. Keyswitches and the like do not break a silence."""
     heard = notes[notes.heard | ~notes.heard.any()]
     heard = heard[heard.onset.argsort()]
-    onset, reach = heard.onset, np.maximum.accumulate(heard.onset + heard.duration)
+    onset, reach = heard.onset, np.maximum.accumulate(heard.onset + heard.duration.clip(max=LONGEST_SOUND))
     silence = np.append(np.inf, onset[1:] - reach[:-1])  # before each note
     firsts = [*np.flatnonzero(silence >= MIN_SILENCE_SECONDS).tolist(), len(onset)]
     if len(firsts) == 2:
@@ -44,7 +45,7 @@ def split_at_silences(notes: NoteList) -> list[NoteList]:
 
 
 def across_silences(takes: list[BeatTrack]) -> BeatTrack:
-    """For a tempo map, which has no gaps: each take's bars go on until those of the next."""
+    """Beats without gaps: each take's bars go on until those of the next."""
     joined, period = [takes[0]], np.median(np.diff(takes[0].time))
     for take in takes[1:]:
         before = joined[-1]

@@ -29,11 +29,6 @@ def waltz_bars(notes: NoteList) -> Floats:
     return bars if np.ptp(bars, axis=1).sum() >= MIN_WALTZ_SHARE * np.ptp(notes.onset) else bars[:0]
 
 
-def beat_of(bars: Floats) -> float:
-    """In seconds."""
-    return float(np.median(np.ptp(bars, axis=1))) / 3
-
-
 def _oom_pah_pahs(notes: NoteList) -> Floats:
     notes = notes[(notes.program != DRUMS) & notes.heard]
     if not len(notes):

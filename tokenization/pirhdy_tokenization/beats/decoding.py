@@ -1,6 +1,6 @@
 """From what a network believes about each onset to one sequence of beats, and from beats to bars.
 
-The tokenizer's small networks and the heads of "pirhdy-v2" both end here.
+The tokenizer's small networks and the note encoder's heads both end here.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,9 @@ SUBDIVISIONS = np.array([0, 3, 4, 6, 8, 9, 12])  # those on which notes are writ
 MAX_SECONDS = 2 * 3600
 OUTLIER_SHARE = 0.1  # the share of onsets that may lie anywhere
 EARLY_SECONDS = 0.06  # a note so much before a beat is on it
+TEMPO_CHANGE_SCALE = 0.06  # as a share of the tempo
+TEMPO_CHANGE_COST = 3.0  # nats, about, for such a change; a larger one costs little more
+ODD_BAR_COST = 20.0  # nats
 LONGEST_BAR = 8
 ONSETS_AT_ONCE = 2048
 
@@ -26,30 +29,19 @@ class BeatTrack(Columns):
     number: Ints
 
 
-@dataclass(frozen=True)
-class Tempi:
-    """A beat lasts one of `periods` frames of `frame` seconds.
-
-    A change of tempo by the share `change_scale` costs about `change_cost`, and a larger one little more.
-    """
-
-    frame: float
-    periods: Ints
-    change_scale: float
-    change_cost: float
-
-
-def track_beats(times: Floats, phases: Floats, tempi: Tempi, by_period: Floats | None = None) -> Floats:
-    """The beats from just before the first onset to just after the last, by dynamic programming.
+def track_beats(
+    times: Floats, phases: Floats, frame: float, periods: Ints, by_period: Floats | None = None
+) -> Floats:
+    """The beats in which notes start, and the one after them. Each lasts one of `periods` frames.
 
     `phases` [onsets, PHASES] are the probabilities of each onset's place within its beat.
-    `by_period` [onsets, periods] is added for the length of that beat.
+    `by_period` [onsets, periods] is added for the length of that beat. A `frame` is in seconds.
     """
-    periods, longest = tempi.periods, int(tempi.periods.max())
-    frames = np.rint((times - times[0]) / tempi.frame).astype(np.int64) + longest
+    longest = int(periods.max())
+    frames = np.rint((times - times[0]) / frame).astype(np.int64) + longest
     evidence = _evidence(frames, phases, periods, by_period)
-    changes = np.log(periods[:, None] / periods) / tempi.change_scale
-    costs = (tempi.change_cost * np.log1p(changes**2)).astype(np.float32)
+    changes = np.log(periods[:, None] / periods) / TEMPO_CHANGE_SCALE
+    costs = (TEMPO_CHANGE_COST * np.log1p(changes**2)).astype(np.float32)
     # best[frame, period]: the best beats up to one at this frame, which ends a beat of this period.
     best = np.full((len(evidence) + 2 * longest, len(periods)), -np.inf, dtype=np.float32)
     best[: longest + 1] = 0
@@ -65,7 +57,7 @@ def track_beats(times: Floats, phases: Floats, tempi: Tempi, by_period: Floats |
     while beats[-1] > longest:
         beats.append(beats[-1] - lengths[period])
         period = int((best[beats[-1]] - costs[period]).argmax())
-    return times[0] + (np.array(beats[::-1]) - longest) * tempi.frame
+    return _fit_to_onsets(times[0] + (np.array(beats[::-1]) - longest) * frame, times, phases)
 
 
 def _evidence(frames: Ints, phases: Floats, periods: Ints, by_period: Floats | None) -> Floats:
@@ -86,7 +78,7 @@ def _evidence(frames: Ints, phases: Floats, periods: Ints, by_period: Floats | N
     return evidence
 
 
-def fit_to_onsets(beats: Floats, times: Floats, phases: Floats) -> Floats:
+def _fit_to_onsets(beats: Floats, times: Floats, phases: Floats) -> Floats:
     """Moves the beats from their frames onto the notes, by a straight line through the onsets near each.
 
     Under a steady tempo that is exact, so that sequenced notes return to their grid.
@@ -106,7 +98,6 @@ def fit_to_onsets(beats: Floats, times: Floats, phases: Floats) -> Floats:
         moved = _local_lines(x, y, np.append(weight, np.full(len(beats), 0.01)), reach, len(beats))
         limit = np.minimum(*(np.pad(np.diff(beats), ends, mode="edge") for ends in ((0, 1), (1, 0)))) / 5
         beats = moved.clip(beats - limit, beats + limit)
-    # Only the beats in which notes start, and the one after them.
     first, last = beats.searchsorted(times[[0, -1]] + EARLY_SECONDS) - 1
     first = min(max(first, 0), len(beats) - 2)
     return beats[first : max(last, first) + 2]
@@ -123,18 +114,15 @@ def _local_lines(x: Floats, y: Floats, weight: Floats, reach: float, count: int)
 
 
 def number_beats(
-    log_probabilities: Floats, metres: tuple[int, ...], odd_bar_cost: float, change_cost: float = np.inf
+    table: Floats, metres: tuple[int, ...], odd_bar_cost: float = ODD_BAR_COST, change_cost: float = np.inf
 ) -> Ints:
-    """Each beat's place in its bar, from a table [beats, places]. Most bars have one of `metres`.
+    """Each beat's place in its bar, from log probabilities [beats, places]. Most bars have one of `metres`.
 
     The costs, in nats, are those of a single bar of another length, and of a lasting change of metre.
     """
-    count = len(log_probabilities)
+    count, places = len(table), np.arange(LONGEST_BAR)
     padded = np.zeros((count + 2 * LONGEST_BAR, LONGEST_BAR))  # the first and last bar may be incomplete
-    padded[LONGEST_BAR:-LONGEST_BAR] = log_probabilities[
-        :, np.minimum(np.arange(LONGEST_BAR), log_probabilities.shape[1] - 1)
-    ]
-    places = np.arange(LONGEST_BAR)
+    padded[LONGEST_BAR:-LONGEST_BAR] = table[:, places.clip(max=table.shape[1] - 1)]
     bars = padded[np.arange(count + LONGEST_BAR)[:, None] + places, places].cumsum(axis=1)
     starts = np.array(_best_bars(bars, metres, odd_bar_cost, change_cost))
     beats = np.arange(count) + LONGEST_BAR

@@ -13,7 +13,7 @@ import numpy as np
 
 from pirhdy_tokenization.arrays import Floats, small_products
 
-from .decoding import BeatTrack, Tempi, fit_to_onsets, number_beats, track_beats
+from .decoding import BeatTrack, number_beats, track_beats
 from .onsets import ACCENTS, BASS, COUNT, KICK, SNARE, WEIGHT, Onsets
 
 WEIGHTS_FILE = Path(__file__).with_name("networks.npz")
@@ -24,10 +24,7 @@ MULTIPLES = np.array([1 / 4, 1 / 3, 1 / 2, 2 / 3, 3 / 4, 1, 3 / 2, 2, 3, 4, 6, 8
 NEIGHBOURS = np.array([-2, -1, -0.5, -0.25, 0.25, 0.5, 1, 2, -4, 4])  # in beats from an onset
 FRAMES_A_BEAT = 20
 TEMPO_RANGE = np.arange(16, 26)  # frames to a beat
-TEMPO_CHANGE_SCALE = 0.06  # as a share of the tempo
-TEMPO_CHANGE_COST = 3.0  # nats
 METRES = (3, 4)  # beats to a bar
-ODD_BAR_COST = 20.0  # nats
 
 
 def network(inputs: Any, weights: Mapping[str, Any], name: str, multiply: Callable = operator.matmul) -> Any:
@@ -109,10 +106,8 @@ def beat_accents(onsets: Onsets, beats: Floats) -> Floats:
 
 def bar_inputs(onsets: Onsets, beats: Floats) -> Floats:
     """[beats, features]: the `beat_accents` of the beats around each."""
-    own = beat_accents(onsets, beats)
-    return own.take(np.arange(len(beats))[:, None] + np.arange(-3, 4), axis=0, mode="clip").reshape(
-        len(beats), -1
-    )
+    around = np.arange(len(beats))[:, None] + np.arange(-3, 4)
+    return beat_accents(onsets, beats).take(around, axis=0, mode="clip").reshape(len(beats), -1)
 
 
 def period_scores(onsets: Onsets) -> Floats:
@@ -135,9 +130,5 @@ def bar_log_probabilities(onsets: Onsets, beats: Floats) -> Floats:
 def estimate_beats(onsets: Onsets) -> BeatTrack:
     """The tempo may stray by a fifth from the main one."""
     period = main_period(onsets)
-    phases = phase_probabilities(onsets, period)
-    beats = track_beats(
-        onsets.time, phases, Tempi(period / FRAMES_A_BEAT, TEMPO_RANGE, TEMPO_CHANGE_SCALE, TEMPO_CHANGE_COST)
-    )
-    beats = fit_to_onsets(beats, onsets.time, phases)
-    return BeatTrack(beats, number_beats(bar_log_probabilities(onsets, beats), METRES, ODD_BAR_COST))
+    beats = track_beats(onsets.time, phase_probabilities(onsets, period), period / FRAMES_A_BEAT, TEMPO_RANGE)
+    return BeatTrack(beats, number_beats(bar_log_probabilities(onsets, beats), METRES))

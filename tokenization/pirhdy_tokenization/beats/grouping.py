@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pirhdy_tokenization.arrays import Floats, Ints, differences, ends_of_runs, starts_of_runs, where
+from pirhdy_tokenization.arrays import Floats, Ints, ends_of_runs, group_means, starts_of_runs, where
 from pirhdy_tokenization.midi.performance import Performance
 from pirhdy_tokenization.music import CYMBALS, KICKS, OCTAVE, SNARES, drum_groups
 
@@ -13,7 +13,7 @@ from .decoding import BeatTrack, number_beats
 from .estimator import bar_log_probabilities, beat_accents
 from .onsets import Onsets
 from .retiming import in_bars
-from .timing import header_beats, to_seconds
+from .timing import header_beats, quarter_times
 
 BAR_LENGTHS = (3, 4, 5, 7)  # in quarter notes
 MIN_BARS = 8  # of another metre; fewer may be a cross-rhythm
@@ -25,6 +25,12 @@ CLEAR_UNLIKENESS = 0.65  # the same, where the network does not clearly prefer t
 CLEAR_LEAD = 0.5  # nats a beat, by which it does
 ODD_BAR_COST = 30.0  # nats
 METRE_CHANGE_COST = 12.0  # nats
+
+# For a lone tune, how well the places in bars of three must explain its accents. Chance gives about 2.
+MIN_EVIDENCE_OF_THREE = 7.0
+MIN_LEAD_OVER_FOUR = 1.5  # times the evidence for bars of four
+MIN_PICKUP_LEAD = 1.4  # times the accent of the file's first beat, for another to be the downbeat
+MAX_CHORD_NOTES = 0.1  # the share of a lone tune's notes that start with another
 
 COMPOUND_BARS = frozenset({6, 9, 12})  # beats to a bar
 MAX_OFF_PULSE = 0.25  # of a pulse, for an onset to be on it
@@ -40,6 +46,8 @@ def in_other_bars(performance: Performance, stated: int) -> Performance | None:
 
     Two witnesses must agree: the texture repeats at the other length, and the network hears such bars.
     """
+    if tune := tune_in_three(performance):
+        return tune
     heard = performance.by_part()
     if not len(heard.notes):
         return None
@@ -49,10 +57,8 @@ def in_other_bars(performance: Performance, stated: int) -> Performance | None:
     lengths = [length for length in BAR_LENGTHS if _repeats_somewhere(texture, length, own, limit)]
     if not lengths:
         return None
-    onsets = Onsets.of_performance(heard)
-    quarters = np.arange(heard.last_onset() // heard.ticks_per_quarter + 3)
-    beats = to_seconds(quarters * heard.ticks_per_quarter, heard)
-    table = bar_log_probabilities(onsets, beats)
+    beats = quarter_times(heard)
+    table = bar_log_probabilities(Onsets.of_performance(heard), beats)
     numbers = number_beats(table, (own, *lengths), ODD_BAR_COST, METRE_CHANGE_COST)
     changes = [
         run.start
@@ -62,11 +68,49 @@ def in_other_bars(performance: Performance, stated: int) -> Performance | None:
     if not changes:
         return None
     if _bar_sizes(numbers)[0] == own:  # the file's bars hold until then
-        numbers[: changes[0]] = quarters[: changes[0]] % own
+        numbers[: changes[0]] = np.arange(changes[0]) % own
     if stated != own:
         numbers[_bar_sizes(numbers) == own] %= stated
-    rebarred = in_bars(performance, numbers)
-    return _in_six_eight(rebarred) if _is_six_eight(onsets, BeatTrack(beats, numbers)) else rebarred
+    return _rebarred(performance, BeatTrack(beats, numbers))
+
+
+def tune_in_three(performance: Performance) -> Performance | None:
+    """In 3/4 or 6/8, if it is a lone tune without a time signature whose long notes recur at that distance.
+
+    Its rhythm changes from bar to bar, so it has no texture that repeats. Only the mean of all bars tells.
+    """
+    if performance.time_signatures or len(performance.drums):
+        return None
+    heard = performance.by_part()
+    starts = np.unique(heard.notes.start) / heard.ticks_per_quarter
+    if len(starts) <= (1 - MAX_CHORD_NOTES) * len(heard.notes) or np.ptp(starts) < 3 * (FEWEST_BARS - 1):
+        return None
+    halves = np.rint(2 * starts).astype(np.int64).clip(0)
+    weights = np.sqrt(np.diff(starts, append=np.inf).clip(max=2)) * (abs(2 * starts - halves) < MAX_OFF_PULSE)
+    quarters = np.arange(halves[0] // 2, halves[-1] // 2 + 1)
+    accents = np.bincount(halves, weights, 2 * quarters[-1] + 2).reshape(-1, 2)[quarters]
+    three, four = (group_means(accents, quarters % length, length) for length in (3, 4))
+    by_chance = accents.var(axis=0).sum() / len(quarters)
+    to_beat = max(MIN_EVIDENCE_OF_THREE * by_chance, MIN_LEAD_OVER_FOUR * four.var(axis=0).sum())
+    if three.var(axis=0).sum() <= to_beat + 1e-6:
+        return None
+    downbeat = (three[:, 0] * [MIN_PICKUP_LEAD, 1, 1]).argmax()
+    beats = quarter_times(heard)
+    return _rebarred(performance, BeatTrack(beats, (np.arange(len(beats)) - downbeat) % 3))
+
+
+def _rebarred(performance: Performance, quarters: BeatTrack) -> Performance:
+    """The bars of three quarter notes are 6/8, if their eighths go in threes."""
+    rebarred, in_three = in_bars(performance, quarters.number), _bar_sizes(quarters.number) == 3
+    eighths = np.interp(np.arange(2 * len(quarters)) / 2, np.arange(len(quarters)), quarters.time)
+    places = np.where(in_three[:, None], 2 * quarters.number[:, None] + np.arange(2), -1).ravel()
+    if not (in_three.any() and _goes_in_threes(performance.by_part(), eighths, places)):
+        return rebarred
+    signatures = [
+        replace(one, numerator=6, denominator=8) if one.numerator == 3 else one
+        for one in rebarred.time_signatures
+    ]
+    return replace(rebarred, time_signatures=signatures)
 
 
 def _texture(performance: Performance) -> Floats:
@@ -107,7 +151,7 @@ def _long_runs(numbers: Ints) -> Iterator[tuple[int, slice]]:
     lines = where(numbers == 0)
     sizes = np.diff(lines)
     firsts = where(starts_of_runs(sizes))
-    for first, count in zip(firsts, differences(firsts, len(sizes)), strict=True):
+    for first, count in zip(firsts, np.diff(firsts, append=len(sizes)), strict=True):
         if count >= np.clip(len(sizes), FEWEST_BARS - 1, MIN_BARS):
             yield int(sizes[first]), slice(lines[first], lines[first + count])
 
@@ -120,39 +164,24 @@ def _bar_sizes(numbers: Ints) -> Ints:
     return sizes[bar]
 
 
-def _is_six_eight(onsets: Onsets, quarters: BeatTrack) -> bool:
-    """Of the bars that have three quarter notes."""
-    in_three = _bar_sizes(quarters.number) == 3
-    eighths = np.interp(np.arange(2 * len(quarters)) / 2, np.arange(len(quarters)), quarters.time)
-    places = (2 * quarters.number[:, None] + np.arange(2)).ravel()
-    return bool(in_three.any()) and _goes_in_threes(onsets, eighths, np.where(in_three.repeat(2), places, -1))
-
-
-def _in_six_eight(performance: Performance) -> Performance:
-    signatures = [
-        replace(one, numerator=6, denominator=8) if one.numerator == 3 else one
-        for one in performance.time_signatures
-    ]
-    return replace(performance, time_signatures=signatures)
-
-
 def counted_beats(performance: Performance) -> BeatTrack:
     """The file's own beats. In 6/4, 9/4 and 12/4 they are dotted half notes, if the notes go so."""
     times, numbers = header_beats(performance)
     sizes, is_kept = _bar_sizes(numbers), np.ones(len(times), dtype=bool)
     for size in COMPOUND_BARS.intersection(sizes.tolist()):
         own = sizes == size
-        if _goes_in_threes(Onsets.of_performance(performance), times, np.where(own, numbers, -1)):
+        if _goes_in_threes(performance, times, np.where(own, numbers, -1)):
             is_kept[own] = numbers[own] % 3 == 0
             numbers[own] //= 3
     return BeatTrack(times, numbers)[is_kept]
 
 
-def _goes_in_threes(onsets: Onsets, pulses: Floats, places: Ints) -> bool:
+def _goes_in_threes(performance: Performance, pulses: Floats, places: Ints) -> bool:
     """Whether every third pulse of the bar is more like the downbeat than any other, as in 6/8 and not 3/4.
 
     `pulses` are in seconds, and `places` says where in its bar each one stands, or is -1 to leave it out.
     """
+    onsets = Onsets.of_performance(performance)
     position = np.interp(onsets.time, pulses, np.arange(len(pulses)))
     nearest = np.rint(position).astype(np.int64)
     is_on = (abs(position - nearest) < MAX_OFF_PULSE) & (places[nearest] >= 0)

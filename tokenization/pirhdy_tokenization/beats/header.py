@@ -13,26 +13,19 @@ from pirhdy_tokenization.arrays import Floats
 from pirhdy_tokenization.midi.performance import Performance, TimeSignature
 
 from .decoding import MAX_SECONDS, PHASES, number_beats
-from .estimator import (
-    METRES,
-    ODD_BAR_COST,
-    bar_log_probabilities,
-    estimate_beats,
-    main_period,
-    phase_probabilities,
-)
-from .grouping import in_other_bars
+from .estimator import METRES, bar_log_probabilities, estimate_beats, main_period, phase_probabilities
+from .grouping import in_other_bars, tune_in_three
 from .metre import metre_changes
 from .onsets import Onsets
 from .retiming import in_bars, in_other_values, on_beats
-from .timing import main_tempo, to_seconds
+from .timing import main_tempo, quarter_times, to_seconds
 
 AUTO = "auto"
 FILE = "file"
 ESTIMATE = "estimate"
 MENDED = "mended"
 GRIDS = (AUTO, FILE, ESTIMATE)
-MIN_NOTES = 32  # with fewer, the header is taken at its word
+MIN_NOTES = 32  # with fewer, what the header states is taken at its word
 MAX_BEATS = 20_000  # with more, too
 SIMPLE_METRES = ((2, 4), (3, 4), (4, 4))  # those whose lost changes are looked for
 
@@ -92,14 +85,14 @@ class Header:
     performance: Performance
 
     @cached_property
-    def _heard(self) -> Performance:
+    def heard(self) -> Performance:
         """Keyswitches and the like say nothing about beats."""
         silent = self.performance.keyswitches
         return self.performance.by_part() if 0 < np.count_nonzero(silent) < len(silent) else self.performance
 
     @cached_property
     def _starts(self) -> np.ndarray:
-        return np.concatenate([self._heard.notes.start, self._heard.drums.start])
+        return np.concatenate([self.heard.notes.start, self.heard.drums.start])
 
     @cached_property
     def _shares(self) -> Floats:
@@ -118,7 +111,7 @@ class Header:
 
     @cached_property
     def onsets(self) -> Onsets:
-        return Onsets.of_performance(self._heard)
+        return Onsets.of_performance(self.heard)
 
     @cached_property
     def seconds(self) -> float:
@@ -160,36 +153,31 @@ class Header:
         performance, metre = self.performance, self._only_metre()
         if not self._can_be_mended():
             return performance
-        has_enough = len(self._starts) >= MIN_NOTES
-        late = self._fine_offset() if has_enough else 0.0
-        if metre == (1, 4):
-            if has_enough:
-                late += self._sixteenths_late(late, self._weight_by_sixteenth(late, 1))
-            return self._with_bars(late)
-        if has_enough and metre is not None and metre[1] == 4:
+        if len(self._starts) < MIN_NOTES:
+            return self._with_bars(0) if metre == (1, 4) else tune_in_three(performance) or performance
+        late = self._fine_offset()
+        if metre is None or metre[1] != 4:
+            return self._moved(late)
+        weights = self._weight_by_sixteenth(late, metre[0])
+        if sixteenths := self._sixteenths_late(late, weights):
+            late += sixteenths
             weights = self._weight_by_sixteenth(late, metre[0])
-            if sixteenths := self._sixteenths_late(late, weights):
-                late += sixteenths
-                weights = self._weight_by_sixteenth(late, metre[0])
-            if not performance.time_signatures:
-                rebarred = in_other_bars(self._moved(late) if late else performance, metre[0])
-                if rebarred is not None:
-                    return rebarred
-            late += self._beats_late(late, weights[:, 0])
-            if not late and (doubled := self._should_double(metre[0])) is not None:
-                return in_other_values(performance, doubled)
-        return self._moved(late) if late else performance
+        if metre == (1, 4):
+            return self._with_bars(late)
+        if not performance.time_signatures and (rebarred := in_other_bars(self._moved(late), metre[0])):
+            return rebarred
+        late += self._beats_late(late, weights[:, 0])
+        if not late and (doubled := self._should_double(metre[0])) is not None:
+            return in_other_values(performance, doubled)
+        return self._moved(late)
 
     def rebarred(self) -> Performance | None:
         """On the file's beats, if those are right, and many bars of the music are not in its only metre."""
         metre = self._only_metre()
-        if (
-            metre is None
-            or metre not in SIMPLE_METRES
-            or len(self._starts) < MIN_NOTES
-            or not self._can_be_mended()
-        ):
+        if metre is None or metre not in SIMPLE_METRES or not self._can_be_mended():
             return None
+        if len(self._starts) < MIN_NOTES:
+            return tune_in_three(self.performance)
         if self._fine_offset() or self._sixteenths_late(0, self._weight_by_sixteenth(0, 1)):
             return None
         return in_other_bars(self.performance, metre[0])
@@ -207,24 +195,17 @@ class Header:
     def _weight_by_sixteenth(self, late: float, beats: int) -> np.ndarray:
         """[beats, 4]: how much sound starts at each place of the bar."""
         scale, size = 4 / self.performance.ticks_per_quarter, 4 * beats
-        notes = self._heard.notes
+        notes = self.heard.notes
         weights = np.minimum((notes.end - notes.start) / self.performance.ticks_per_quarter, 4) + 0.25
         places = (notes.start * scale + (size + 0.5 - 4 * late)).astype(np.int64)
         return np.bincount(places - places // size * size, weights, size).reshape(beats, 4)
-
-    def beat_times(self, late: float) -> Floats:
-        """Of the file's beats, moved by `late` quarter notes."""
-        resolution = self.performance.ticks_per_quarter
-        ticks = (np.arange(self._starts.max() // resolution + 3) + late) * resolution
-        seconds = to_seconds(ticks.clip(0), self.performance)
-        return seconds + ticks.clip(max=0) / resolution * (seconds[2] - seconds[1])
 
     def _sixteenths_late(self, late: float, by_sixteenth: Floats) -> float:
         """By what part of a beat the music's beats come after the file's."""
         weights = by_sixteenth.sum(axis=0)
         if (weights[0] >= BEAT_DOUBT * weights.max() and not late) or self.seconds > MAX_SECONDS:
             return 0.0
-        times, onsets = self.beat_times(late), self.onsets
+        times, onsets = quarter_times(self.heard, late), self.onsets
         places = np.rint(np.interp(onsets.time, times, np.arange(len(times))) * PHASES).astype(np.int64)
         log_probabilities = np.log(phase_probabilities(onsets, 60 / main_tempo(self.performance)) + 0.01)
         return _clear_winner(log_probabilities, places, PHASES, 0.0 if late else BEAT_MARGIN) / PHASES
@@ -234,7 +215,7 @@ class Header:
         beats = len(weights)
         if beats not in METRES or (weights[0] >= DOWNBEAT_DOUBT * weights.max() and not late):
             return 0
-        log_probabilities = bar_log_probabilities(self.onsets, self.beat_times(late))
+        log_probabilities = bar_log_probabilities(self.onsets, quarter_times(self.heard, late))
         starts_at_once = self._starts.min() < self.performance.ticks_per_quarter
         margin = 0.5 if late else PICKUP_MARGIN if starts_at_once else DOWNBEAT_MARGIN
         return _clear_winner(log_probabilities, np.arange(len(log_probabilities)), beats, margin)
@@ -242,19 +223,19 @@ class Header:
     def _should_double(self, beats: int) -> bool | None:
         """True to double the note values, False to halve them, and None to leave them."""
         tempo = main_tempo(self.performance)
-        is_fast = tempo > FAST_TEMPO and beats % 3 > 0  # triple time is often written so, and is right
-        if is_fast and self._shares[_OFF_BEAT].sum() < MAX_OFF_BEAT and self.seconds < MAX_SECONDS:
+        if self.seconds >= MAX_SECONDS:
+            return None
+        # Triple time is often written fast, and is right so.
+        if tempo > FAST_TEMPO and beats % 3 and self._shares[_OFF_BEAT].sum() < MAX_OFF_BEAT:
             return False if self._octaves_too_fast() > 0.9 else None
-        if (
-            tempo < SLOW_TEMPO
-            and self._shares[_ODD_SIXTEENTHS].sum() > MIN_SIXTEENTHS
-            and self.seconds < MAX_SECONDS
-        ):
+        if tempo < SLOW_TEMPO and self._shares[_ODD_SIXTEENTHS].sum() > MIN_SIXTEENTHS:
             return True if abs(self._octaves_too_fast() + 1) < 0.1 else None
         return None
 
     def _moved(self, late: float) -> Performance:
         """So many quarter notes earlier; or a bar later than that, if notes would start before the file."""
+        if not late:
+            return self.performance
         resolution, first = self.performance.ticks_per_quarter, self._metres[0]
         shift = -round(late * resolution)
         if self._starts.min() + shift < -resolution / 16:
@@ -263,10 +244,9 @@ class Header:
 
     def _with_bars(self, late: float) -> Performance:
         """For a metre of one beat, which says nothing about bars."""
-        moved = self._moved(late) if late else self.performance
-        header = Header(moved)
-        log_probabilities = bar_log_probabilities(header.onsets, header.beat_times(0))
-        return in_bars(moved, number_beats(log_probabilities, METRES, ODD_BAR_COST))
+        moved = Header(self._moved(late))
+        log_probabilities = bar_log_probabilities(moved.onsets, quarter_times(moved.heard))
+        return in_bars(moved.performance, number_beats(log_probabilities, METRES))
 
 
 def _clear_winner(log_probabilities: Floats, places: np.ndarray, count: int, margin: float) -> int:

@@ -94,6 +94,14 @@ def main_tempo(performance: Performance) -> float:
     return round(60e6 / int(np.partition(at_notes, middle)[middle]), 3)
 
 
+def quarter_times(performance: Performance, late: float = 0) -> Floats:
+    """The seconds of the file's quarter notes, to just after its last onset, moved by `late` of them."""
+    resolution = performance.ticks_per_quarter
+    ticks = (np.arange(performance.last_onset() // resolution + 3) + late) * resolution
+    seconds = to_seconds(ticks.clip(0), performance)
+    return seconds + ticks.clip(max=0) / resolution * (seconds[2] - seconds[1])
+
+
 def header_beats(performance: Performance) -> tuple[Floats, Ints]:
     """The file's own beats in seconds, to a little after its last onset, and their places in their bars."""
     step = performance.ticks_per_quarter / 16  # the shortest beat of any possible metre
