@@ -22,6 +22,7 @@ DOTTED_QUARTER = 3 * EIGHTH
 DUPLE, TRIPLE, COMPOUND = range(3)
 BAR_SIZES = (4 * QUARTER, 3 * QUARTER, 2 * DOTTED_QUARTER)
 BAR_LINE, STRONG, WEAK = range(3)
+USUAL_GROUPING_BONUS = 1.25  # a factor
 
 Beat = tuple[int, int, int, int]  # its step in the bar, and its accent, feel and place as in a `Pulse`
 
@@ -108,7 +109,9 @@ def _beats_of_a_bar(signature: TimeSignature, held: Ints | Floats) -> list[Beat]
         ways += odd if unit == QUARTER else odd[::-1]
     if not ways:
         return _in_quarters(range(0, size, BAR_SIZES[DUPLE]), size, DUPLE)
-    groups = [unit * first for first in max(ways, key=lambda way: held[unit * np.array(way)].mean())]
+    stresses = [held[unit * np.array(way)].mean() for way in ways]
+    stresses[0] *= USUAL_GROUPING_BONUS
+    groups = [unit * first for first in ways[np.argmax(stresses)]]
     if unit == QUARTER:
         return _in_quarters(groups, size, TRIPLE)
     # Each group is a beat. The last, and every second one before it, is like the second of 6/8.
