@@ -27,7 +27,7 @@ from .vector_search import Search
 from .words.query import read_query
 
 if TYPE_CHECKING:
-    from pirhdy_hf.writing.library import Library
+    from pirhdy_hf.writing.material import Library
     from pirhdy_hf.writing.requests import Request
 
 # Without `symusic.Score`, which type checkers know as Any, so that a list is not taken for one query.

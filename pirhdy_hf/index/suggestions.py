@@ -7,8 +7,7 @@ from typing import Unpack
 
 from pirhdy_hf.data.inputs import beside_indexes, indexes_among
 from pirhdy_hf.data.songs import SongLike, Songs, as_collection, as_song
-from pirhdy_hf.writing.library import Library
-from pirhdy_hf.writing.material import Material
+from pirhdy_hf.writing.material import Library, Material
 from pirhdy_hf.writing.requests import Request
 from pirhdy_hf.writing.results import SuggestionOptions, Suggestions
 from pirhdy_tokenization.parser import Parser

@@ -7,13 +7,13 @@ import numpy as np
 
 from pirhdy_hf.models.encoder import Ranker
 from pirhdy_tokenization import PiRhDyError
-from pirhdy_tokenization.arrays import Bools, Floats, best_first
+from pirhdy_tokenization.arrays import Floats, best_first
 from pirhdy_tokenization.midi.performance import Notes
 from pirhdy_tokenization.phrases.cutting import Phrases
 
 from .backing import Backing
 from .harmonizing import Progression, progressions
-from .library import Library
+from .material import Library
 from .new_tracks import NewTrack, with_backing
 from .own_chords import CHORDS_TRACK, SILENT
 from .patterns import OWN_TEXTURES, Texture
@@ -27,14 +27,11 @@ SWING_BONUS = 2.0  # beside the ranker's score
 
 @dataclass(frozen=True)
 class Accompanist:
-    """`collection` has a library, and which of its songs may serve.
-
-    Without one, or if it has nothing in the tune's metre, the textures are our own.
-    """
+    """Without a `library`, or if that has nothing in the tune's metre, the textures are our own."""
 
     tune: UserTune
     ranker: Ranker
-    collection: tuple[Library, Bools] | None
+    library: Library | None
 
     def suggest(self, bar: int | None, top_k: int, drums: bool, alternatives: int) -> Suggestions:
         """For the whole tune but for its pickup, or else for the one phrase that holds `bar`."""
@@ -56,7 +53,7 @@ class Accompanist:
 
     def _textures(self, feel: int, count: int) -> list[Texture]:
         tempo, swings = self.tune.song.tempo, bool(self.tune.swing)
-        borrowed = self.collection and borrowed_textures(*self.collection, feel, tempo, swings, count)
+        borrowed = self.library and borrowed_textures(self.library, feel, tempo, swings, count)
         return borrowed or list(OWN_TEXTURES)
 
     def _suits_the_tune(self, texture: Texture) -> float:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from pirhdy_hf.models.encoder import Ranker
-from pirhdy_tokenization.arrays import Bools, Ints, best_first, ends_of_runs
+from pirhdy_tokenization.arrays import Ints, best_first, ends_of_runs
 from pirhdy_tokenization.beats.metre import BARS_PER_PHRASE
 from pirhdy_tokenization.midi.performance import Notes
 from pirhdy_tokenization.music import OCTAVE, ROTATIONS
@@ -15,8 +15,7 @@ from pirhdy_tokenization.phrases.cutting import Phrases
 from pirhdy_tokenization.phrases.features.lines import top_pitch
 from pirhdy_tokenization.phrases.rejoin import line_as_phrase
 
-from .library import Library
-from .material import MELODY, NONE
+from .material import MELODY, NONE, Library
 from .pulse import BAR_SIZES, DUPLE, EIGHTH, SIXTEENTH, Beat, halfway
 from .timing import later, straightened
 
@@ -76,10 +75,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Finder:
-    """`is_allowed` says which of the library's songs may serve."""
-
     library: Library
-    is_allowed: Bools
     ranker: Ranker
 
     def after(self, melody: Notes, start: int, ways: Sequence[Rebarring], count: int = 0) -> list[Candidate]:
@@ -103,25 +99,24 @@ class Finder:
 
     def _rebarred(self, way: Rebarring, heard: Notes, count: int) -> Iterator[Candidate]:
         """Distinct phrases to follow step 0. The ranker sees the query's likes, and what follows those."""
-        library, phrases = self.library, self.library.material.phrases
-        rows = library.rows(MELODY, way.length, self.is_allowed)
+        material, rows = self.library.material, self.library.rows(MELODY, way.length)
         query = line_as_phrase(_mapped(heard, way.ours, way.theirs), -way.length, way.length)
         if query is None or not len(rows):
             return
-        before = library.material.uses.partner[rows]
-        leads_there = np.where(before == NONE, 0, library.sameness(query, before))
+        before = material.uses.partner[rows]
+        leads_there = np.where(before == NONE, 0, material.sameness(query, before))
         if way.only_sequels:
             likely = best_first(leads_there, SEQUELS)
             likely = likely[leads_there[likely] >= SAME_PHRASE]
         else:
-            measures = leads_there, library.likeness(query, rows)
+            measures = leads_there, material.likeness(query, rows)
             likely = np.concatenate([best_first(by, count // 2 + 1) for by in measures])
         if not len(likely):
             return
-        likely = likely[np.sort(phrases.take(rows[likely]).distinct()[0])]
+        likely = likely[np.sort(material.phrases.take(rows[likely]).distinct()[0])]
         rows, is_sequel = rows[likely], leads_there[likely] >= SAME_PHRASE
-        scores = self.ranker.scores(query, phrases.take(rows))[0] + SEQUEL_BONUS * is_sequel
-        is_repeat = library.sameness(query, rows) >= SAME_PHRASE
+        scores = self.ranker.scores(query, material.phrases.take(rows))[0] + SEQUEL_BONUS * is_sequel
+        is_repeat = material.sameness(query, rows) >= SAME_PHRASE
         for at, row in enumerate(rows.tolist()):
             semitones = self._interval(row, query) if is_sequel[at] else None
             yield Candidate(float(scores[at]), row, way, semitones, bool(is_repeat[at]))

@@ -1,20 +1,23 @@
 """What songs offer to a suggestion: their melody phrases, and for each four bars a bass and chords."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cached_property
+from pathlib import Path, PurePath
 from typing import Self
 
 import numpy as np
 
 from pirhdy_hf.data.columns.array_files import load_arrays, save_arrays
 from pirhdy_tokenization import Song
-from pirhdy_tokenization.arrays import Columns, Floats, Ints, starts_of_runs, where
+from pirhdy_tokenization.arrays import Columns, Floats, Ints, starts_of_runs, unit, where
 from pirhdy_tokenization.beats.metre import Bars
-from pirhdy_tokenization.music import CHROMA_SIZE
+from pirhdy_tokenization.hashing import mix
+from pirhdy_tokenization.music import CHROMA_SIZE, OCTAVE
 from pirhdy_tokenization.phrases.cutting import PhraseRows, Phrases
 from pirhdy_tokenization.phrases.events import Events
 from pirhdy_tokenization.phrases.features.groove import DRUM_GROUPS, SIXTEENTHS_PER_BAR
+from pirhdy_tokenization.phrases.features.lines import top_pitch
 from pirhdy_tokenization.phrases.rejoin import recut, with_long_bars
 
 MELODY, BASS, CHORDS = range(3)
@@ -22,6 +25,10 @@ NONE = -1
 MIN_SOUNDING = 0.3  # share of the phrase
 MIN_DRUM_SHARE = 0.4  # of the bars
 DRUM_CELLS = DRUM_GROUPS * SIXTEENTHS_PER_BAR
+PLACES_IN_A_BAR = 16
+OUTLINE_SLOTS = 128
+# With fewer notes, most phrases have their double in some other song of a large collection.
+NOTES_TO_RECOGNISE = 4
 _CHORD_WEIGHT = np.where(CHROMA_SIZE > 1, 1.0, 0.3)
 
 
@@ -94,6 +101,22 @@ class Material:
         facts = SongFacts(np.array([song.tempo]), drums[None].astype(np.int8))
         return cls(phrases.take(np.concatenate([melodies, basses, chords])), uses, facts)
 
+    @cached_property
+    def _melody_outlines(self) -> tuple[Ints, tuple[Floats, Floats]]:
+        is_melody = self.uses.role == MELODY
+        return is_melody.cumsum() - 1, _outlines(self.phrases.take(is_melody))
+
+    def likeness(self, phrase: Phrases, rows: Ints) -> Floats:
+        """From 0 to 1: how alike one melody phrase and those in these rows are in their notes and rhythms."""
+        places, (vectors, _) = self._melody_outlines
+        return (vectors @ _outlines(phrase)[0][0])[places[rows]]
+
+    def sameness(self, phrase: Phrases, rows: Ints) -> Floats:
+        """From 0 to 1: how far they have the same intervals at the same times, in any key."""
+        places, (_, vectors) = self._melody_outlines
+        outline = _outlines(phrase)[1][0]
+        return (vectors @ outline)[places[rows]] * (np.count_nonzero(outline) >= NOTES_TO_RECOGNISE)
+
     def save(self, path: Path) -> None:
         parts = (self.phrases.rows, self.phrases.events, self.uses, self.songs)
         save_arrays({name: values for part in parts for name, values in part.columns().items()}, _TYPES, path)
@@ -108,6 +131,47 @@ class Material:
             for kind in (PhraseRows, Events, Uses, SongFacts)
         )
         return cls(Phrases(PhraseRows(**rows), Events(**events)), Uses(**uses), SongFacts(**songs))
+
+
+@dataclass(frozen=True)
+class Library:
+    """`paths` and `md5s` are by the number of the song, and the songs `left_out` do not serve."""
+
+    material: Material
+    paths: Sequence[str]
+    md5s: Sequence[str]
+    left_out: Sequence[int] = ()
+
+    def rows(self, role: int, length: int) -> Ints:
+        """Of the phrases of this role and length."""
+        uses, lengths = self.material.uses, self.material.phrases.rows.length
+        return where((uses.role == role) & (lengths == length) & ~np.isin(uses.song, self.left_out))
+
+    def path(self, row: int) -> str:
+        return self.paths[self.material.uses.song[row]]
+
+    def source(self, row: int) -> str:
+        """For a file that the user may pass on, so with the song's folder and name but not its whole path."""
+        path = PurePath(self.path(row))
+        return f"bar {self.material.phrases.rows.bar[row]} of {PurePath(path.parent.name, path.name)}"
+
+
+def _outlines(phrases: Phrases) -> tuple[Floats, Floats]:
+    """Two unit vectors for each melody phrase: of its histograms, and of which interval comes when."""
+    row, events = phrases.row_of_events(), phrases.events
+    pitch = top_pitch(events)
+    sixteenth = (events.time.astype(np.int64) + 1) * 4 * PLACES_IN_A_BAR // phrases.rows.length[row]
+    interval = np.diff(pitch, prepend=0) * ~starts_of_runs(row)
+
+    def counted(values: Ints, size: int) -> Floats:
+        counts = np.bincount(row * size + values % size, minlength=len(phrases) * size)
+        return np.sqrt(counts.reshape(-1, size), dtype=np.float32)
+
+    leaps = np.minimum(abs(interval), OCTAVE)
+    histograms = [counted(pitch, OCTAVE), counted(sixteenth, PLACES_IN_A_BAR), counted(leaps, OCTAVE + 1)]
+    return unit(np.hstack(histograms)), unit(
+        counted((mix(sixteenth // 2, interval) >> 32).astype(np.int64), OUTLINE_SLOTS)
+    )
 
 
 def _in_long_bars(song: Song) -> Phrases:

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from pirhdy_hf.checkpoint import (
     ACCOMPANIMENT,
     COMPLETION,
@@ -16,7 +14,6 @@ from pirhdy_hf.data.overwrite_guard import InputFiles
 from pirhdy_hf.data.songs import files_of
 from pirhdy_hf.models.loading import load_once, load_ranker
 from pirhdy_hf.outputs import MIDI_OUTPUTS, check_derived_midi, check_file, is_our_arrangement, write_bytes
-from pirhdy_tokenization.arrays import Bools
 from pirhdy_tokenization.errors import check_bar, check_range, check_top_k
 from pirhdy_tokenization.parser import Parser
 from pirhdy_tokenization.sources.files import PathLike, Source
@@ -26,7 +23,7 @@ from . import MAX_ALTERNATIVES, MAX_NEW_BARS
 from .accompanying import Accompanist
 from .candidates import Finder
 from .continuing import Continuer
-from .library import Library
+from .material import Library
 from .results import Suggestions
 from .tune import UserTune
 
@@ -75,7 +72,7 @@ class Request:
         check_range("bars", bars, 1, MAX_NEW_BARS)
         ranker = load_once(load_ranker, self.model or DEFAULT_COMPLETION_CHECKPOINT, COMPLETION, self.device)
         tune = self._tune(ranker.parser)
-        continuer = Continuer(tune, Finder(*self._collection(open_library, ranker.parser), ranker))
+        continuer = Continuer(tune, Finder(self._library(open_library, ranker.parser), ranker))
         return self._written(continuer.suggest(self.bar, self.top_k, bars, self.alternatives, open_ending))
 
     def accompaniments(self, open_library: OpenLibrary | None, drums: bool) -> Suggestions:
@@ -83,8 +80,7 @@ class Request:
             load_ranker, self.model or DEFAULT_ACCOMPANIMENT_CHECKPOINT, ACCOMPANIMENT, self.device
         )
         tune = self._tune(ranker.parser)
-        collection = None if open_library is None else self._collection(open_library, ranker.parser)
-        accompanist = Accompanist(tune, ranker, collection)
+        accompanist = Accompanist(tune, ranker, open_library and self._library(open_library, ranker.parser))
         return self._written(accompanist.suggest(self.bar, self.top_k, drums, self.alternatives))
 
     def _tune(self, parser: Parser) -> UserTune:
@@ -93,10 +89,10 @@ class Request:
         warn_of_repairs(tune.name, tune.song.warnings)
         return tune
 
-    def _collection(self, open_library: OpenLibrary, parser: Parser) -> tuple[Library, Bools]:
-        """With the songs that may serve, which are all but the query."""
-        library = open_library(parser, self.outputs())
-        return library, np.array(library.md5s) != (self.query.file_md5 or self.query.md5())
+    def _library(self, open_library: OpenLibrary, parser: Parser) -> Library:
+        """The query's own file is no source."""
+        library, own = open_library(parser, self.outputs()), self.query.file_md5 or self.query.md5()
+        return replace(library, left_out=[song for song, md5 in enumerate(library.md5s) if md5 == own])
 
     def _written(self, suggestions: Suggestions) -> Suggestions:
         written = []

@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from pirhdy_tokenization import Phrase
-from pirhdy_tokenization.arrays import Bools, best_first
+from pirhdy_tokenization.arrays import best_first
 from pirhdy_tokenization.beats.metre import BARS_PER_PHRASE
 from pirhdy_tokenization.music import BASS_PROGRAMS, CHROMA_SIZE, HIGHEST_CLASS, OCTAVE
 from pirhdy_tokenization.phrases.features.groove import SIXTEENTHS_PER_BAR
 
-from .library import Library
-from .material import CHORDS
+from .material import CHORDS, Library
 from .patterns import FIFTH, HI_HAT, KICK, OWN_TEXTURES, ROOT, SNARE, WHOLE_CHORD, Pattern, Strokes, Texture
 from .pulse import BAR_SIZES, COMPOUND, DOTTED_QUARTER, DUPLE, EIGHTH, QUARTER, SIXTEENTH
 from .timing import straight_steps
@@ -25,12 +24,10 @@ MAX_STROKES_A_SECOND = 5.0
 LOOKED_AT = 16  # phrases for each texture that is wanted
 
 
-def borrowed_textures(
-    library: Library, is_allowed: Bools, feel: int, tempo: float, swings: bool, count: int
-) -> list[Texture]:
+def borrowed_textures(library: Library, feel: int, tempo: float, swings: bool, count: int) -> list[Texture]:
     """At most `count` with different rhythms or instruments, and each song's best before any second."""
     material = library.material
-    rows = library.rows(CHORDS, BARS_PER_PHRASE * BAR_SIZES[feel], is_allowed)
+    rows = library.rows(CHORDS, BARS_PER_PHRASE * BAR_SIZES[feel])
     own, songs = material.phrases.rows[rows], material.uses.song[rows]
     merits = [
         -TEMPO_COST * abs(np.log2(material.songs.tempo[songs] / tempo)),

@@ -90,9 +90,9 @@ def test_a_sequel_that_leaps_two_octaves_stays_in_the_tune_s_register(tmp_path):
 def test_a_few_long_notes_are_not_enough_to_recognise_a_song(tmp_path, notes, sameness):
     tune = [(at * 16 / notes, 16 / notes, 72 + at % notes, 80) for at in range(3 * notes)]
     (tmp_path / "slow.mid").write_bytes(midi.simple(tune, names=[b"Melody"]))
-    library = read_library([tmp_path], 0, None, Parser(), [])
+    material = read_library([tmp_path], 0, None, Parser(), []).material
     first = np.array([0])
-    assert library.sameness(library.material.phrases.take(first), first) == pytest.approx([sameness])
+    assert material.sameness(material.phrases.take(first), first) == pytest.approx([sameness])
 
 
 def test_long_alternatives_differ_and_name_their_sources(index, tmp_path):

@@ -173,17 +173,18 @@ def evaluate(
     library, found = read_library([collection], 0, None, Parser(), []), defaultdict(list)
     titles = np.array([title_key(title_of(path)) for path in library.paths])
     for number, ending in enumerate(tqdm(endings, disable=None)):
-        is_allowed, other = titles != ending.title, endings[number - 1]
+        sources = replace(library, left_out=np.flatnonzero(titles == ending.title).tolist())
         tune, backings, sequels = UserTune.read(ending.score(STEPS, with_backing=False), PARSER), {}, {}
-        for name, textures in (("our textures", None), ("borrowed textures", (library, is_allowed))):
+        for name, textures in (("our textures", None), ("borrowed textures", sources)):
             written = Accompanist(tune, for_backings, textures).suggest(None, 1, False, 1)
             backings[f"accompany, {name}"] = _added(written)
         backings["the song's own backing"] = ending.backing
+        other = endings[number - 1]
         shift = Key.of_number(other.keys[-1]).shift - Key.of_number(ending.keys[-1]).shift
         backings["another song's, in this key"] = replace(other.backing, pitch=other.backing.pitch + shift)
         for name, with_backing in (("the melody", False), ("all parts", True)):
             tune = UserTune.read(ending.score(JOIN, with_backing), PARSER)
-            written = Continuer(tune, Finder(library, is_allowed, for_sequels)).suggest(None, 1, NEW_BARS, 1)
+            written = Continuer(tune, Finder(sources, for_sequels)).suggest(None, 1, NEW_BARS, 1)
             sequels[f"complete, given {name}"] = _added(written)
         sequels["the song's own last bars"] = ending.melody[ending.melody.start >= JOIN]
         for parts, measures in ((backings, backing_measures), (sequels, continuation_measures)):
