@@ -60,11 +60,11 @@ def listen(notes: NoteList, heads: NoteHeads) -> BeatTrack:
 
 
 def _by_sequencer(notes: NoteList) -> _Known | None:
-    """Notes that lie exactly on the file's beats were written to them, even if those are the default."""
+    """Notes that lie exactly on the file's beats were written to them. Only drums tell the tempo better."""
     on_grid, on_beat = (
         np.mean(abs(notes.beat - np.rint(notes.beat * parts) / parts) < MAX_OFF_GRID) for parts in (PHASES, 1)
     )
-    if not notes.beat.all() or on_grid < MIN_ON_GRID or on_beat < MIN_ON_BEAT:
+    if not notes.beat.all() or DRUMS in notes.program or on_grid < MIN_ON_GRID or on_beat < MIN_ON_BEAT:
         return None
     return _Known(notes.beat_seconds[0], notes.onset[notes.beat < 1 + MAX_OFF_GRID], is_steady=True)
 

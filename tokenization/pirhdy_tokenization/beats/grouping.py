@@ -88,7 +88,7 @@ def tune_in_three(performance: Performance) -> Performance | None:
     halves = np.rint(2 * starts).astype(np.int64).clip(0)
     weights = np.sqrt(np.diff(starts, append=np.inf).clip(max=2)) * (abs(2 * starts - halves) < MAX_OFF_PULSE)
     quarters = np.arange(halves[0] // 2, halves[-1] // 2 + 1)
-    accents = np.bincount(halves, weights, 2 * quarters[-1] + 2).reshape(-1, 2)[quarters]
+    accents = np.bincount(halves, weights, 2 * quarters[-1] + 2).astype(float).reshape(-1, 2)[quarters]
     three, four = (group_means(accents, quarters % length, length) for length in (3, 4))
     by_chance = accents.var(axis=0).sum() / len(quarters)
     to_beat = max(MIN_EVIDENCE_OF_THREE * by_chance, MIN_LEAD_OVER_FOUR * four.var(axis=0).sum())
