@@ -14,7 +14,8 @@ output_dir: runs/pirhdy-v3
 init_from: runs/pirhdy-v3-teacher
 model:
   contrast_queue: 480
-  whiten_songs: true
+  pooled_layers: [-1]
+  whitened_layers: [0, 2, 4]
   heads:
     [shift, pitch, velocity, duration, melody, family, phase, beat, period, degree, track,
      chroma, triad, chord_tone, chord_form, chords, keys,

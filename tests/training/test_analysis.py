@@ -72,7 +72,7 @@ def trained(annotated, tmp_path_factory):
         "max_steps": 70,
         "learning_rate": 0.02,
     }
-    model = SMALL | {"heads": [*NOTE_HEADS, TAGS], "contrast_queue": 16, "whiten_songs": True}
+    model = SMALL | {"heads": [*NOTE_HEADS, TAGS], "contrast_queue": 16, "whitened_layers": [0]}
     sampling = {"same_take": 0.5, "transcribed": 0.5}
     output = tmp_path_factory.mktemp("analysis")
     return tiny.trained("notes", annotated, output, model=model, sampling=sampling, then=then)

@@ -21,6 +21,7 @@ from pirhdy_hf import (
 )
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.heads import STANDARD_HEADS
+from pirhdy_hf.models.pirhdy_v2.songs import WHITENED_SCALE
 from pirhdy_hf.training import loop
 from pirhdy_hf.training.augmentation.note_windows import draw_windows
 from pirhdy_hf.training.batches import BatchStream
@@ -58,17 +59,17 @@ def test_every_objective_falls_and_the_song_vectors_end_centred(dataset, songs, 
     assert abs((vectors @ vectors.T).mean()) < 0.15
 
 
-def test_whitening_plays_down_what_differs_within_a_song_and_keeps_the_scale():
-    config = PiRhDyV2Config(hidden_size=24, num_attention_heads=1, pooled_layers=[0], whiten_songs=True)
+def test_whitening_plays_down_what_differs_within_a_song():
+    config = PiRhDyV2Config(hidden_size=24, num_attention_heads=1, whitened_layers=[0])
     pooler = PiRhDyV2Model(config).pooler
     torch.manual_seed(0)
     songs = torch.randn(400, len(pooler.mean))
     windows = songs[:, None] + 0.05 * torch.randn(400, 4, len(pooler.mean))
     windows[..., 0] = torch.randn(400, 4)
     pooler.fit_whitening(songs, windows)
-    deviations = (songs[:, : pooler.state_size] @ pooler.whitening).std(0)
+    deviations = (songs[:, : pooler.whitened_size] @ pooler.whitening).std(0)
     assert deviations[0] < 0.4 * deviations[1:].min()
-    assert deviations.square().mean() == pytest.approx(1, abs=0.05)
+    assert deviations.square().mean().sqrt() == pytest.approx(WHITENED_SCALE, abs=0.02)
 
 
 def test_the_labels_restore_what_the_inputs_hide_or_replace(dataset):

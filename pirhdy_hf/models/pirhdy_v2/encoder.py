@@ -68,7 +68,8 @@ class NoteEncoder(Encoder[PreparedNotes]):
 
     def settings(self) -> object:
         config = self.model.config
-        return [repr(self.tokenizer), config.pooled_layers, config.attention_span, config.num_attention_heads]
+        layers = config.whitened_layers + config.pooled_layers
+        return [repr(self.tokenizer), layers, config.attention_span, config.num_attention_heads]
 
     def describe_rows(self, song: PreparedNotes, level: str) -> dict[str, Any]:
         if level == SONG:

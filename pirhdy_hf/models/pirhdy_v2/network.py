@@ -84,7 +84,7 @@ class NoteHeadsNetwork(Network):
             nn.Linear(size, 2 * size), nn.GELU(), nn.Linear(2 * size, CONTRAST_SIZE)
         )
         if of_songs := at_level(self.heads, SONG_LEVEL):
-            self.tag_head = TagNetwork(song_size(config), sum(head.size for head in of_songs))
+            self.tag_head = TagNetwork(config, sum(head.size for head in of_songs))
         if of_beats := at_level(self.heads, BEAT_LEVEL):
             self.beat_head = BeatNetwork(config, of_beats)
 

@@ -24,9 +24,9 @@ class NoteSettings(Settings):
     attention_span: int = 128
     dropout: float = 0.0
     pooled_layers: list[int] = field(default_factory=lambda: [1, -1])
+    whitened_layers: list[int] = field(default_factory=list)
     use_statistics: bool = True
     use_pitch_classes: bool = False
-    whiten_songs: bool = False
     classifier_dropout: float = 0.1
     heads: list[Any] | None = None
     beat_hidden_size: int = 48
@@ -42,8 +42,11 @@ class NoteSettings(Settings):
             raise PiRhDyError(
                 f"hidden_size must give each of {heads} heads an even share from {MIN_HEAD_SIZE}: {size}"
             )
-        if not self.pooled_layers or not all(-layers - 1 <= layer <= layers for layer in self.pooled_layers):
-            raise PiRhDyError(f"pooled_layers must lie between 0 and {layers}: {self.pooled_layers}")
+        if not self.pooled_layers:
+            raise PiRhDyError("pooled_layers must list a layer")
+        for name in ("pooled_layers", "whitened_layers"):
+            if not all(-layers - 1 <= layer <= layers for layer in getattr(self, name)):
+                raise PiRhDyError(f"{name} must lie between 0 and {layers}: {getattr(self, name)}")
         if self.beat_hidden_size < 2 or self.beat_hidden_size % 2 or min(self.beat_distances, default=0) < 1:
             raise PiRhDyError("beat_hidden_size must be even, and beat_distances must list numbers from 1")
         check_range("contrast_queue", self.contrast_queue, 0)

@@ -13,17 +13,21 @@ from .layers import ScaledLinear
 from .note_features import NoteTensors
 from .settings import NoteSettings
 
-# Added to each variance within songs, where 1 is that of a feature among all windows. With less, a linear
-# probe gains little more, and songs of one genre lie farther apart.
-WHITENING_FLOOR = 0.1
+WHITENING_FLOOR = 0.02  # added to each variance within songs, where 1 is that of a feature among all windows
+# A whitened feature's deviation, where the others have 1. With more, songs of one genre lie farther apart.
+WHITENED_SCALE = 0.5
 TAG_HIDDEN_SIZE = 256
 TAG_DROPOUT = 0.5
 MAX_DEVIATIONS = 5  # a rare instrument must not decide the tags alone
 
 
+def whitened_size(config: NoteSettings) -> int:
+    return 2 * len(config.whitened_layers) * config.hidden_size
+
+
 def state_size(config: NoteSettings) -> int:
-    """Of the part of a song's vector that comes from the notes' states. It stands first."""
-    return 2 * len(config.pooled_layers) * config.hidden_size
+    """Of the first part of a song's vector: the whitened layers' states, and then the other pooled ones."""
+    return whitened_size(config) + 2 * len(config.pooled_layers) * config.hidden_size
 
 
 def song_size(config: NoteSettings) -> int:
@@ -43,16 +47,16 @@ class SongPooler(nn.Module):
 
     def __init__(self, config: NoteSettings) -> None:
         super().__init__()
-        self.layers, self.use_statistics = config.pooled_layers, config.use_statistics
-        self.use_pitch_classes, self.state_size = config.use_pitch_classes, state_size(config)
+        self.layers, self.whitened_size = config.whitened_layers + config.pooled_layers, whitened_size(config)
+        self.use_pitch_classes, self.use_statistics = config.use_pitch_classes, config.use_statistics
         self.register_buffer("mean", torch.empty(song_size(config)))
         self.register_buffer("spread", torch.empty(song_size(config)))
-        square = torch.empty(self.state_size, self.state_size)
-        self.register_buffer("whitening", square if config.whiten_songs else None)
+        square = torch.empty(self.whitened_size, self.whitened_size)
+        self.register_buffer("whitening", square if self.whitened_size else None)
 
     @property
     def initial_values(self) -> dict[str, float | Tensor]:
-        return {"mean": 0.0, "spread": 1.0, "whitening": torch.eye(self.state_size)}
+        return {"mean": 0.0, "spread": 1.0, "whitening": torch.eye(self.whitened_size)}
 
     @torch.no_grad()
     def fit(self, vectors: Tensor) -> None:
@@ -67,13 +71,13 @@ class SongPooler(nn.Module):
 
         `songs` [songs, size] and `windows` [songs, windows, size] are what this pooler gave after `fit`.
         """
-        songs, windows = (own[..., : self.state_size].cpu().double() for own in (songs, windows))
+        songs, windows = (own[..., : self.whitened_size].cpu().double() for own in (songs, windows))
         scale = 1 / (windows.flatten(0, 1).std(0) + 1e-3)
         within = ((windows - windows.mean(1, keepdim=True)) * scale).flatten(0, 1)
         variances, axes = torch.linalg.eigh(within.T @ within / (len(within) - len(windows)))
         matrix = scale[:, None] * (axes * (variances + WHITENING_FLOOR).rsqrt()) @ axes.T
-        sizes = [own.square().mean().sqrt() + 1e-6 for own in (songs, songs @ matrix)]
-        self.get_buffer("whitening").copy_(matrix * sizes[0] / sizes[1])  # the statistics keep their share
+        deviation = (songs @ matrix).square().mean().sqrt() + 1e-6
+        self.get_buffer("whitening").copy_(matrix * WHITENED_SCALE / deviation)
 
     def forward(
         self, layers: Sequence[Tensor], notes: NoteTensors, statistics: Tensor | None, song_ids: Tensor | None
@@ -92,7 +96,8 @@ class SongPooler(nn.Module):
             sums = sums.new_zeros(songs, sums.shape[1]).index_add(0, song_ids, sums)
         averages = sums[:, :-1] / sums[:, -1:].clamp(min=1)
         means, squares, *shares = averages.split(states.shape[-1], 1)
-        parts = [means, (squares - means.square()).clamp(min=1e-4).sqrt(), *shares]
+        moments = torch.stack([means, (squares - means.square()).clamp(min=1e-4).sqrt()], 1)
+        parts = [*(own.flatten(1) for own in moments.tensor_split([self.whitened_size // 2], 2)), *shares]
         if self.use_statistics:
             parts.append(
                 self.mean[-STATISTICS:].expand(means.shape[0], -1) if statistics is None else statistics
@@ -100,19 +105,23 @@ class SongPooler(nn.Module):
         vectors = ((torch.cat(parts, 1) - self.mean) / self.spread).to(self.mean.dtype)
         if self.whitening is None:
             return vectors
-        of_states, others = vectors.tensor_split([self.state_size], 1)
-        return torch.cat([(of_states @ self.whitening).to(others.dtype), others], 1)
+        whitened, others = vectors.tensor_split([self.whitened_size], 1)
+        return torch.cat([(whitened @ self.whitening).to(others.dtype), others], 1)
 
 
 class TagNetwork(nn.Module):
-    """The logits of all heads of songs. A linear layer alone is no better than hand-made features."""
+    """The logits of all heads of songs.
 
-    def __init__(self, inputs: int, labels: int) -> None:
+    A linear layer alone is no better than hand-made features, and the whitened ones would only mislead it.
+    """
+
+    def __init__(self, config: NoteSettings, labels: int) -> None:
         super().__init__()
-        self.hidden = nn.Linear(inputs, TAG_HIDDEN_SIZE)
+        self.hidden = nn.Linear(song_size(config) - whitened_size(config), TAG_HIDDEN_SIZE)
         self.output = ScaledLinear(TAG_HIDDEN_SIZE, labels, 0.01)
         self.dropout = nn.Dropout(TAG_DROPOUT)
 
     def forward(self, songs: Tensor) -> Tensor:
-        hidden = relu(self.hidden(self.dropout(songs.clamp(-MAX_DEVIATIONS, MAX_DEVIATIONS))))
+        inputs = songs[:, -self.hidden.in_features :].clamp(-MAX_DEVIATIONS, MAX_DEVIATIONS)
+        hidden = relu(self.hidden(self.dropout(inputs)))
         return self.output(self.dropout(hidden))

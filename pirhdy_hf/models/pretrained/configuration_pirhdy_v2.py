@@ -32,10 +32,10 @@ class PiRhDyV2Config(BaseConfig, NoteSettings):
         dropout: The dropout on what each layer adds to the notes' states.
         pooled_layers: The layers whose means and spreads make a song's vector. 0 is the notes' embeddings,
             and -1 the last layer.
+        whitened_layers: More layers for it, in which what differs between the windows of one song is played
+            down. Pretraining finds that at its end.
         use_statistics: Whether a song's vector also holds the tokenizer's `note_statistics`.
         use_pitch_classes: Whether it also holds the shares of the twelve pitch classes, which tell its key.
-        whiten_songs: Whether it plays down what differs between the windows of one song. Pretraining finds
-            that at its end.
         classifier_dropout: The dropout before a classification head.
         threshold: The probability from which a label holds, when a song can have several.
         heads: What is predicted for each note, beat or song; by default the eleven of "pirhdy-v2". Each entry

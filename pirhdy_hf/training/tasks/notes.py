@@ -176,7 +176,7 @@ class NotesTask(NoteEncoderTask):
         rows = [fetch(rng) for fetch in islice(self.mixed_songs().endless(), wanted)]
         songs = torch.cat([self._song_vector(row) for row in rows])
         pooler.fit(songs)
-        if self.model.config.whiten_songs:
+        if self.model.config.whitened_layers:
             windows = torch.stack([self._window_vectors(row, rng) for row in rows])
             pooler.fit_whitening((songs - pooler.mean) / pooler.spread, windows)
 
