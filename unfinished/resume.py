@@ -26,7 +26,9 @@ PROGRESS = WEIGHTS.with_suffix(".json")
 def keep() -> None:
     state, progress = load_file(RUN / STATE_FILE), read_progress(RUN / STATE_FILE)
     weights = {
-        name.removeprefix("model/"): value for name, value in state.items() if name.startswith("model/")
+        name.removeprefix("model/"): value
+        for name, value in state.items()
+        if name.startswith("model/") and ".pooler." not in name  # it is fitted at the end
     }
     save_file(
         {name: one.half() if one.is_floating_point() else one for name, one in weights.items()}, WEIGHTS
