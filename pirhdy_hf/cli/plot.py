@@ -7,6 +7,7 @@ import typer
 
 import pirhdy_hf
 from pirhdy_hf.checkpoint import DEFAULT_CHECKPOINT
+from pirhdy_tokenization import PiRhDyError
 
 from .common import Device, Grid, IndexModel, Inputs, Melody, Model, NumProc, Tally, melody_rule, new_app
 
@@ -34,6 +35,8 @@ def roll(
       pirhdy plot roll piano.mid --found -o roll.png
     """
     rule, grid = melody_rule(melody), grid or "auto"
+    if found and rule is not None:
+        raise PiRhDyError("--melody names a track, and --found finds single notes; give one of the two")
     if found:
         from pirhdy_hf.plots.figures import check_picture
 

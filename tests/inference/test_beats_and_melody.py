@@ -129,6 +129,8 @@ def test_the_roll_shows_what_was_found(pirhdy, tmp_path):
     assert pirhdy("plot", "roll", take, "--found", "-o", tmp_path / "roll.png").code == 0
     pixels = imread(tmp_path / "roll.png")
     assert (pixels[..., 0] > pixels[..., 2] + 0.3).sum() > 500
+    refused = pirhdy("plot", "roll", take, "--found", "--melody", "0", "-o", tmp_path / "other.png")
+    assert "give one of the two" in refused.err
 
 
 def test_lyrics_say_which_notes_are_the_melody():

@@ -4,16 +4,6 @@ from pirhdy_hf.models.pirhdy_v2.settings import NoteSettings
 
 from .configuration import BaseConfig
 
-REMOTE_CLASSES = (
-    "PiRhDyV2Config",
-    "PiRhDyV2ForAnalysis",
-    "PiRhDyV2ForPreTraining",
-    "PiRhDyV2ForSequenceClassification",
-    "PiRhDyV2ForTokenClassification",
-    "PiRhDyV2Model",
-    "PiRhDyV2Tokenizer",
-)
-
 
 class PiRhDyV2Config(BaseConfig, NoteSettings):
     """The settings of the note encoder, "pirhdy-v2", and of its heads.
