@@ -16,7 +16,7 @@ from pirhdy_tokenization.beats.timing import main_tempo, to_seconds
 from pirhdy_tokenization.midi.performance import Performance, TimeSignature
 from pirhdy_tokenization.midi.words import plain_line, read_words
 from pirhdy_tokenization.notes.note_list import DRUMS, list_notes
-from pirhdy_tokenization.parser import Parser, read_all_notes
+from pirhdy_tokenization.parser import Parser, read_midi
 from pirhdy_tokenization.readers import read_song
 from pirhdy_tokenization.sources.files import Source
 
@@ -92,7 +92,7 @@ def read_with_facts(
     source: Source, parser: Parser | None = None, performance: Performance | None = None
 ) -> ReadFile:
     """`performance` is the song's, if it has been read already."""
-    parser, performance = parser or Parser(), performance or read_all_notes(source.midi(), source.path)
+    parser, performance = parser or Parser(), performance or read_midi(source.midi(), source.path)
     is_parsed = isinstance(source.data, Song)
     try:
         song = read_song(source, parser) if is_parsed else parser.arrange(performance, source.path)

@@ -9,7 +9,7 @@ from pirhdy_tokenization.beats.decoding import MAX_SECONDS
 from pirhdy_tokenization.errors import check_limit
 from pirhdy_tokenization.midi.performance import Performance
 from pirhdy_tokenization.notes.note_list import DRUMS, list_notes
-from pirhdy_tokenization.parser import read_all_notes
+from pirhdy_tokenization.parser import read_midi
 from pirhdy_tokenization.phrases.playing import as_fingered
 from pirhdy_tokenization.readers import has_only_events
 
@@ -33,7 +33,7 @@ class PlayedFile:
         source = as_song(midi)
         warn_if_only_events(source)
         data = source.content()
-        performance = read_all_notes(data, source.path)
+        performance = read_midi(data, source.path)
         return cls(
             source.path, data, performance, list_notes(performance, source.path), has_only_events(source)
         )

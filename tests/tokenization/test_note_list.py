@@ -120,3 +120,15 @@ def test_windows_padding_and_their_mistakes():
     ):
         with pytest.raises(PiRhDyError):
             tokenizer([long, short], **wrong)
+
+
+@pytest.mark.parametrize("hits", [3, 600])
+def test_drums_that_are_never_released_count_like_any_others(hits):
+    tune, drums = (
+        midi.chunk(midi.messages(midi.scale())),
+        midi.messages([(at, 0.25, 42) for at in range(hits)], 9),
+    )
+    without_releases = [(tick, message) for tick, message in drums if message[0] != 0x89]
+    clean, bare = (tokenizer(midi.smf(tune, midi.chunk(own))) for own in (drums, without_releases))
+    for name in clean:
+        np.testing.assert_array_equal(bare[name], clean[name])

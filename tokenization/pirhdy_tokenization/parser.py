@@ -12,10 +12,8 @@ import symusic
 from pirhdy_tokenization.beats import header
 from pirhdy_tokenization.beats.metre import Bars, PhraseGrid, is_possible, metre_changes, quantise
 from pirhdy_tokenization.beats.timing import main_tempo
-from pirhdy_tokenization.midi.container import open_container
 from pirhdy_tokenization.midi.performance import Performance, TimeSignature
 from pirhdy_tokenization.midi.read import read_bytes, read_score
-from pirhdy_tokenization.midi.repair import read_leniently
 from pirhdy_tokenization.phrases.cutting import cut_phrases
 from pirhdy_tokenization.phrases.events import voice_events
 from pirhdy_tokenization.phrases.features.groove import count_groove
@@ -46,14 +44,6 @@ def read_midi(midi: Midi, source: str, with_pedals: bool = True) -> Performance:
     if isinstance(midi, bytes):
         return read_bytes(midi, source, with_pedals)
     return read_score(midi, source, with_pedals)
-
-
-def read_all_notes(midi: Midi, source: str) -> Performance:
-    """Like `read_midi`, but also finds drums that are never released, if the file has nothing else."""
-    performance = read_midi(midi, source)
-    if len(performance.notes) or len(performance.drums) or not isinstance(midi, bytes):
-        return performance
-    return read_leniently(open_container(midi, source), source)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from pirhdy_tokenization.sources.files import Music, Source
 
 from .arrays import Bools, Floats, Ints
 from .errors import MidiError, NoNotesError
-from .parser import Parser, read_all_notes
+from .parser import Parser, read_midi
 
 HOME_KEYS = ("C major", "A minor")  # to which songs are transposed
 ONLY_EVENTS = (
@@ -130,5 +130,5 @@ def read_note_list(midi: Music, name: str) -> tuple[NoteList, tuple[str, ...]]:
         midi = song_to_score(midi)
     elif isinstance(midi, Phrase):
         midi = to_score(Phrases.of([midi]))
-    performance = read_all_notes(midi, name)
+    performance = read_midi(midi, name)
     return list_notes(performance, name), performance.warnings

@@ -29,7 +29,7 @@ from pirhdy_hf.training.sampler import Batch
 from pirhdy_tokenization.arrays import Ints
 from pirhdy_tokenization.notes.inputs import IGNORED_LABEL, pad_rows, random_window, transposed
 from pirhdy_tokenization.notes.note_list import list_notes
-from pirhdy_tokenization.parser import read_all_notes
+from pirhdy_tokenization.parser import read_midi
 from pirhdy_tokenization.readers import PreparedNotes
 
 from .benchmarks import LABELS_FILE, MAJORITY
@@ -56,7 +56,7 @@ class MergedSong:
 
 def read_merged(path: Path) -> MergedSong:
     """Only onsets, pitches and durations are left. The pedal goes too, since only the piano part has it."""
-    performance = read_all_notes(path.read_bytes(), str(path))
+    performance = read_midi(path.read_bytes(), str(path))
     notes = list_notes(performance, str(path))
     parts = np.array([PARTS.index(name) if name in PARTS else IGNORED_LABEL for name in performance.names])[
         notes.track

@@ -27,7 +27,7 @@ from pirhdy_tokenization.hashing import mix
 from pirhdy_tokenization.notes.annotations import TIMED_LABELS
 from pirhdy_tokenization.notes.note_list import list_notes
 from pirhdy_tokenization.notes.targets import mark_melody
-from pirhdy_tokenization.parser import READER_VERSION, Parser, read_all_notes
+from pirhdy_tokenization.parser import READER_VERSION, Parser, read_midi
 from pirhdy_tokenization.phrases.features.motifs import SIGNATURE_SIZE, signature
 from pirhdy_tokenization.sources.files import Source, StrayFileError
 from pirhdy_tokenization.sources.workers import map_sources
@@ -46,7 +46,7 @@ _FAILURES = b"failures"
 
 
 def parse_row(source: Source, parser: Parser) -> dict[str, Any]:
-    performance = read_all_notes(source.content(), source.path).by_part()
+    performance = read_midi(source.content(), source.path).by_part()
     notes = list_notes(performance, source.path)
     performance = parser.on_grid(performance)
     song = parser.arrange(performance, source.path) if len(performance.notes) else None

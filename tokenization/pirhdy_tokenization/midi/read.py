@@ -14,7 +14,7 @@ from pirhdy_tokenization.midi.meaning.note_ends import UNRELEASED
 
 from .container import END_OF_TRACK, SEQUENTIAL_FORMAT, SMPTE_FLAG, Container, open_container, write_container
 from .controls import FULL_BEND, Sent
-from .messages import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, PITCH_BEND, PROGRAM, read_messages
+from .messages import CONTROL, NOTE_OFF, NOTE_ON, PITCH_BEND, PROGRAM, read_messages
 from .performance import Notes, Performance, TimeSignature
 from .repair import IMPOSSIBLE_KEY, read_leniently
 from .routing import NO_LANE, Lane, Routing
@@ -77,17 +77,17 @@ def _read_natively(container: Container, data: bytes, source: str, with_pedals: 
     parsed = _parse_with_coda(container, _ALL_PITCHES, source)
     if parsed is None:
         return None
-    notes = parsed[0].notes
-    stuck = notes.pitch[notes.end == UNRELEASED].astype(np.uint8).tobytes()
+    notes = _unreleased(parsed[0])
+    stuck = notes.pitch.astype(np.uint8).tobytes()
     # One release ends one note: repeat those of the stuck pitches until some are left over.
     repeats = 1
-    while stuck and _most_stuck_on_one_pitch(notes) >= repeats:
+    while stuck and _most_on_one_pitch(notes) >= repeats:
         repeats *= 16
         pitches = bytes(set(stuck)) * repeats
         too_long = len(pitches) * len(container.chunks) > MAX_NOTES // 16
         if too_long or (parsed := _parse_with_coda(container, pitches, source)) is None:
             return None
-        notes = parsed[0].notes
+        notes = _unreleased(parsed[0])
     performance, lanes, sent = parsed
     walk = cache(lambda chunk: read_messages(container.chunks[chunk], container.division))
     routing = Routing(container.chunks, lanes, walk)
@@ -105,9 +105,12 @@ def _read_natively(container: Container, data: bytes, source: str, with_pedals: 
     return interpret(performance, sent, routing, source, with_pedals)
 
 
-def _most_stuck_on_one_pitch(notes: Notes) -> int:
-    lanes = (notes.track * 128 + notes.pitch)[notes.end == UNRELEASED]
-    return int(np.unique(lanes, return_counts=True)[1].max())
+def _unreleased(performance: Performance) -> Notes:
+    return Notes.concatenate([own[own.end == UNRELEASED] for own in (performance.notes, performance.drums)])
+
+
+def _most_on_one_pitch(notes: Notes) -> int:
+    return int(np.unique(notes.track * 128 + notes.pitch, return_counts=True)[1].max())
 
 
 def _parse_with_coda(
@@ -121,7 +124,7 @@ def _parse_with_coda(
         if chunk.endswith(END_OF_TRACK + b"\0" + END_OF_TRACK):  # one file in a hundred ends a track twice
             chunk = chunk[: -len(END_OF_TRACK) - 1]
         channels = [status & 15 for status in _NOTE_ONS if status in chunk]
-        coda = [b"\0%c%b" % (NOTE_OFF | channel, running) for channel in channels if channel != DRUM_CHANNEL]
+        coda = [b"\0%c%b" % (NOTE_OFF | channel, running) for channel in channels]
         coda += [_tags(number, channel, _after(PROGRAM | channel, chunk)) for channel in channels]
         chunks.append(b"".join([chunk[: -len(END_OF_TRACK)], _MARKER, _WAIT, *coda, b"\0", END_OF_TRACK]))
     try:
@@ -133,10 +136,10 @@ def _parse_with_coda(
         return None
     tracks = list(score.tracks)
     performance = _from_score(score, tracks, source)
-    notes = performance.notes
-    if len(notes) and not 0 <= notes.start.min() <= notes.start.max() <= max(ends):  # 32-bit overflow
-        return None
-    notes.end[notes.end >= _WAIT_TICKS] = UNRELEASED
+    for notes in (performance.notes, performance.drums):
+        if len(notes) and not 0 <= notes.start.min() <= notes.start.max() <= max(ends):  # 32-bit overflow
+            return None
+        notes.end[notes.end >= _WAIT_TICKS] = UNRELEASED
     lanes = _lanes(tracks)
     return None if lanes is None else (performance, lanes, Sent.to_tracks(tracks, added_bends=1))
 
