@@ -57,6 +57,7 @@ nav:
       - reference/glossary.md
   - Results:
       - results/index.md
+      - results/analysis.md
       - results/transfer.md
       - results/ranking.md
       - results/search.md

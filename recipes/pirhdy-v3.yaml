@@ -56,7 +56,7 @@ then:
       [shift, pitch, velocity, duration, melody, family, phase, beat, period, degree, track,
        chroma, triad, chord_tone, chord_form, chords, keys, sections,
        {name: tags, level: song}, {name: decades, level: song}, {name: moods, level: song}]
-  sampling: {beats: 192, encoded: 0.5, lone_melody: 0.2, one_piano: 0.3, played: 0.25, transcribed: 0.1}
+  sampling: {beats: 192, encoded: 0.5, lone_melody: 0.35, one_piano: 0.3, played: 0.25, transcribed: 0.1}
   batch_size: 8
   max_steps: 5000
   max_minutes: null

@@ -42,6 +42,55 @@ headlines:
       {report: melody, show: right, question: melody, data: Lakh, cells: [
         {method: the finder}, {method: the paper's rule, as: "{}, the highest track"}, ""]}
 
+chords:
+  reports: [analysis]
+  notes: false
+  columns:
+    method: method
+    POP909-CL: {songs: POP909-CL}
+    POP909-CL, full: {songs: POP909-CL, show: sevenths_inv}
+    multi-track: {songs: multi-track pop}
+    multi-track, full: {songs: multi-track pop, show: sevenths_inv}
+    classical: {songs: classical}
+    classical, full: {songs: classical, show: sevenths_inv}
+    classical, unseen: {songs: "classical, unseen"}
+  rows:
+    always C major: C major, in sections of 8 bars
+    chorder:
+    templates and Viterbi:
+    pirhdy-v3, chroma alone:
+    pirhdy-v3:
+
+keys-and-sections:
+  reports: []
+  where: {report: analysis}
+  columns:
+    method: method
+    key, POP909-CL: {songs: POP909-CL, show: key}
+    key, classical: {songs: classical, show: key}
+    boundaries, POP909-CL: {songs: POP909-CL, show: boundary F}
+    boundaries, multi-track pop: {songs: multi-track pop, show: boundary F}
+  rows:
+    C major, in sections of 8 bars:
+    Krumhansl-Schmuckler, local:
+    the tokenizer:
+    novelty of repetition:
+    pirhdy-v3, chroma alone:
+    pirhdy-v3, always with states:
+    pirhdy-v3:
+
+triads: {columns: [model, accuracy, accuracy 95%]}
+
+tags:
+  notes: false
+  columns:
+    model: model
+    artist tags: {}
+    "over hand-made, 95%": {show: "artist tags, AUC over hand-made 95%"}
+    song tags: {show: "song tags, AUC"}
+    decade, years off: {show: "decade, years off"}
+  rows: {the same for every song: , an MLP on hand-made features: , pirhdy-v3: }
+
 transfer:
   reports: [transfer, transfer-other]
   notes: false

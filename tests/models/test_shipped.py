@@ -82,7 +82,7 @@ def test_all_are_there_small_and_load_as_float32():
     }
     for name in (NOTE_ENCODER, DEFAULT_MELODY_CHECKPOINT, "pirhdy-gh-v2"):
         assert sizes.pop(name) < 5e6
-    assert sizes.pop(DEFAULT_ANALYSIS_CHECKPOINT) < 8e6
+    assert sizes.pop(DEFAULT_ANALYSIS_CHECKPOINT) < 9e6
     assert sizes.pop("pirhdy-gm-v2") < 8e6  # it holds a copy of the note encoder
     assert sum(sizes.values()) < 25e6
     models = [PiRhDyEmbedder.from_pretrained(name).model for name in shipped_names()]

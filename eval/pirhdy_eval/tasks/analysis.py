@@ -26,11 +26,15 @@ from .annotated_songs import Versions, labels_of
 SCORES = {CHORDS: chord_scores, KEYS: key_scores, SECTIONS: section_scores}
 
 
-class ChromaAlone(NoteHeads):
-    """The heads over beats get none of the encoder's states. The beats themselves still come from it."""
+class Ablation(NoteHeads):
+    """All heads over beats get the encoder's states, or none does. The beats still come from it."""
+
+    def __init__(self, heads: NoteHeads, with_states: bool) -> None:
+        super().__init__(heads.network, heads.encoder.tokenizer)
+        self.with_states = with_states
 
     def of_beats(self, notes: NoteList, beats: BeatTrack, encoded: bool) -> dict[str, Floats]:
-        return super().of_beats(notes, beats, encoded=False)
+        return super().of_beats(notes, beats, self.with_states)
 
 
 def evaluate(
@@ -41,7 +45,8 @@ def evaluate(
     heads: dict[str, NoteHeads] = {}
     for model in models:
         own = load_note_heads(model, HEADS, device)
-        heads[f"{Path(model).name}, chroma alone"] = ChromaAlone(own.network, own.encoder.tokenizer)
+        heads[f"{Path(model).name}, chroma alone"] = Ablation(own, with_states=False)
+        heads[f"{Path(model).name}, always with states"] = Ablation(own, with_states=True)
         heads[Path(model).name] = own
     rows, notes = [], []
     for name, songs in sets.items():

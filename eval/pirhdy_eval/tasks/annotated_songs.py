@@ -18,6 +18,7 @@ from pirhdy_tokenization.notes.annotations import LAB_SUFFIXES, Span
 
 POP909_CL = "pop909_cl"
 CLASSICAL = "classical_harmony"
+IN_OPENSCORE = ("abc-", "haydnop20-", "wir-openscore-")  # quartets and songs, which pretraining may have read
 
 # The versions of one song. They share its weight in a mean.
 Versions = list[Path]
@@ -41,11 +42,12 @@ def annotated_songs(
     A stated song is left out if one of the data sets `trained_on` has it in its training split.
     """
     seen = {row["md5"] for name in trained_on for row in StoredDataset.open(name).table(TRAIN, NOTES)}
-    classical = sorted(row["path"] for row in read_labels(annotated / CLASSICAL))
-    first = 1 if split == TEST else 0
+    both_halves = sorted(annotated / CLASSICAL / row["path"] for row in read_labels(annotated / CLASSICAL))
+    classical = both_halves[1 if split == TEST else 0 :: 2]
     sets = {
         "POP909-CL": [[path] for path in held_out_paths(annotated / POP909_CL, split)],
-        "classical": [[annotated / CLASSICAL / name] for name in classical[first::2]],
+        "classical": [[path] for path in classical],
+        "classical, unseen": [[path] for path in classical if not path.name.startswith(IN_OPENSCORE)],
         "multi-track pop": _as_built(stated, split, seen) if stated else [],
     }
     return {name: sorted(own, key=lambda song: stable_hash(song[0].name)) for name, own in sets.items()}

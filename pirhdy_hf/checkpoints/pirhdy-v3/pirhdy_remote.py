@@ -2,7 +2,6 @@
 
 from pirhdy_hf import (
     PiRhDyV2Config,
-    PiRhDyV2ForAnalysis,
     PiRhDyV2ForPreTraining,
     PiRhDyV2ForSequenceClassification,
     PiRhDyV2ForTokenClassification,
@@ -12,7 +11,6 @@ from pirhdy_hf import (
 
 __all__ = [
     "PiRhDyV2Config",
-    "PiRhDyV2ForAnalysis",
     "PiRhDyV2ForPreTraining",
     "PiRhDyV2ForSequenceClassification",
     "PiRhDyV2ForTokenClassification",

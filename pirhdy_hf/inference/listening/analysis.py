@@ -220,7 +220,9 @@ def analysis_of(file: PlayedFile, heads: NoteHeads, grid: str = AUTO) -> Analysi
     predicted = heads.of_beats(notes, steps, encoded=True)
     times, chords, keys, sections = steps.time.clip(0), [], [], []
     if has_pitch(notes).any():
-        chosen = choose_chords(predicted[CHORDS]), choose_keys(predicted[KEYS])
+        # The encoder knows the keys of its training songs by heart, so the head trusts its states too much.
+        by_chroma = heads.of_beats(notes, steps, encoded=False)
+        chosen = choose_chords(predicted[CHORDS]), choose_keys(by_chroma[KEYS])
         chord_of_step, key_of_step = through_rests(*chosen, notes, steps)
         chords = chord_spans(chord_of_step, key_of_step, times)
         if chords[0].label != NO_CHORD:

@@ -13,7 +13,7 @@ from pirhdy_tokenization.notes.annotations import Span
 TRIAD_CHANGE_COST = 0.7
 FORM_CHANGE_COST = 1.0
 RARE_TRIAD_COST = 1.0  # a chord is called suspended, diminished or augmented only if it plainly is
-KEY_CHANGE_COST = 10.0
+KEY_CHANGE_COST = 20.0
 
 _CHORDS = [Chord.of_class(number) for number in range(1, CHORD_CLASSES)]
 # For each class, that of its plain triad in root position.
