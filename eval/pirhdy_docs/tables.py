@@ -69,7 +69,7 @@ def _cell(row: Choice, cell: Choice | str, reports: Path) -> str:
 
 def _text(value: Any) -> str:
     if isinstance(value, list):
-        return "\N{EN DASH}".join(map(_text, value))
+        return (" to " if min(value) < 0 else "\N{EN DASH}").join(map(_text, value))
     if isinstance(value, float):
         return f"{value:.3f}" if value <= 1 else f"{value:,.{1 if value < 100 else 0}f}"
     return f"{value:,}" if isinstance(value, int) else value or ""

@@ -30,7 +30,7 @@ def write_teacher_labels(inputs: Sequence[Path], output: Path, model: str, num_p
                 continue
             steps = steps_of(stated_beats(file.notes), file.notes.onset)
             predicted, times = heads.of_beats(file.notes, steps, encoded=False), steps.time.clip(0).round(4)
-            chords, keys = choose_chords(predicted[CHORDS]), choose_keys(predicted[KEYS])
+            chords, keys = choose_chords(predicted[CHORDS]), choose_keys(predicted[KEYS], predicted[KEYS])
             confidence = (np.exp(predicted[CHORDS]) * (TRIADS[chords, None] == TRIADS)).sum(axis=1)
             named = [
                 span

@@ -12,12 +12,11 @@ from pirhdy_hf.inference.listening.harmony import best_path
 from pirhdy_tokenization.arrays import Columns, Floats, Ints, starts_of_runs, where
 from pirhdy_tokenization.beats.metre import Bars, PhraseGrid
 from pirhdy_tokenization.midi.performance import Notes
-from pirhdy_tokenization.music import MODES, OCTAVE, ROTATIONS, SCALES, Key
+from pirhdy_tokenization.music import ALL_KEYS, MODES, OCTAVE, ROTATIONS, SCALES, Key
 
 from .pulse import DOTTED_QUARTER, QUARTER
 from .scale import WHITE_KEYS, Scale
 
-ALL_KEYS = [Key.of_number(number) for number in range(1, MODES * OCTAVE + 1)]
 # How much of a tune lies so many semitones above the tonic, in major and in minor.
 DEGREE_SHARES = np.array(
     [

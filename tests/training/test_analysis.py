@@ -11,7 +11,7 @@ from pirhdy_hf import PiRhDyError, PiRhDyV2ForPreTraining, PiRhDyV2Tokenizer, bu
 from pirhdy_hf.checkpoint import Checkpoint
 from pirhdy_hf.data.stored import StoredDataset
 from pirhdy_hf.heads import read_heads
-from pirhdy_hf.inference.listening.harmony import best_path, choose_chords
+from pirhdy_hf.inference.listening.harmony import best_path, choose_chords, choose_keys
 from pirhdy_hf.inference.listening.sections import section_labels, section_starts
 from pirhdy_hf.models.loading import load_note_heads
 from pirhdy_hf.training.augmentation.labelled_notes import moved
@@ -187,3 +187,15 @@ def test_sections_start_where_the_network_says_and_repeats_share_a_letter():
     assert starts.tolist() == [0, 16, 32, 64]
     first, second = np.random.default_rng(0).normal(size=(2, 16, 12))
     assert section_labels(starts, [np.concatenate([first, second, first, second, second])]) == list("ABCB")
+
+
+def test_the_encoder_settles_the_scale_and_chroma_its_mode():
+    def believed(shares):
+        probabilities = np.full((8, 25), 1e-4)
+        for name, share in shares.items():
+            probabilities[:, Key.from_name(name).number] = share
+        return np.log(probabilities)
+
+    with_states = believed({"F major": 0.8, "D minor": 0.1, "C major": 0.1})
+    by_chroma = believed({"C major": 0.7, "D minor": 0.2, "F major": 0.1})
+    assert set(choose_keys(with_states, by_chroma)) == {Key.from_name("D minor").number}

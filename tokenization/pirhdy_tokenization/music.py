@@ -114,6 +114,9 @@ class Key:
         return (OCTAVE // 2 - self.major_tonic) % OCTAVE - OCTAVE // 2
 
 
+ALL_KEYS = [Key.of_number(number) for number in range(1, MODES * OCTAVE + 1)]
+
+
 @cache
 def spelling(key: Key) -> tuple[str, ...]:
     """The names of the twelve pitch classes in a key, without such names as Cb and E#.

@@ -220,9 +220,8 @@ def analysis_of(file: PlayedFile, heads: NoteHeads, grid: str = AUTO) -> Analysi
     predicted = heads.of_beats(notes, steps, encoded=True)
     times, chords, keys, sections = steps.time.clip(0), [], [], []
     if has_pitch(notes).any():
-        # The encoder knows the keys of its training songs by heart, so the head trusts its states too much.
         by_chroma = heads.of_beats(notes, steps, encoded=False)
-        chosen = choose_chords(predicted[CHORDS]), choose_keys(by_chroma[KEYS])
+        chosen = choose_chords(predicted[CHORDS]), choose_keys(predicted[KEYS], by_chroma[KEYS])
         chord_of_step, key_of_step = through_rests(*chosen, notes, steps)
         chords = chord_spans(chord_of_step, key_of_step, times)
         if chords[0].label != NO_CHORD:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pirhdy_tokenization.arrays import Floats, Ints, starts_of_runs, where
 from pirhdy_tokenization.chords import CHORD_CLASSES, NO_CHORD, Chord
-from pirhdy_tokenization.music import Key, spelling
+from pirhdy_tokenization.music import ALL_KEYS, Key, spelling
 from pirhdy_tokenization.notes.annotations import Span
 
 # Chosen on validation songs. All are in nats.
@@ -20,6 +20,7 @@ _CHORDS = [Chord.of_class(number) for number in range(1, CHORD_CLASSES)]
 TRIADS = np.array([0, *(Chord(chord.root, chord.triad).number for chord in _CHORDS)])
 _PLAIN, _TRIAD_OF = np.unique(TRIADS, return_inverse=True)
 _IS_RARE = np.array([False, *(chord.triad not in ("maj", "min") for chord in _CHORDS)])[_PLAIN]
+_RELATIVE_KEYS = [Key(key.major_tonic, not key.minor).number for key in ALL_KEYS]
 
 
 def best_path(scores: Floats, change_cost: float) -> Ints:
@@ -43,9 +44,14 @@ def choose_chords(log_probabilities: Floats) -> Ints:
     return best_path(np.where(triads[:, None] == _TRIAD_OF, log_probabilities, -np.inf), FORM_CHANGE_COST)
 
 
-def choose_keys(log_probabilities: Floats) -> Ints:
-    """There is always a key, so class 0 is never chosen."""
-    return 1 + best_path(log_probabilities[:, 1:], KEY_CHANGE_COST)
+def choose_keys(with_states: Floats, by_chroma: Floats) -> Ints:
+    """The scale is judged with the encoder's states. Between its major and its minor key, chroma decides.
+
+    The encoder knows that choice by heart for its training songs, so the head trusts it too much on others.
+    There is always a key, so class 0 is never chosen.
+    """
+    heard, plain = (np.logaddexp(own[:, 1:], own[:, _RELATIVE_KEYS]) for own in (with_states, by_chroma))
+    return 1 + best_path(heard + by_chroma[:, 1:] - plain, KEY_CHANGE_COST)
 
 
 def chord_spans(chords: Ints, keys: Ints, times: Floats) -> list[Span]:
