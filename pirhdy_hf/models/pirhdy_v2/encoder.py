@@ -17,7 +17,7 @@ from pirhdy_hf.models.classification import SINGLE_LABEL, probabilities_of
 from pirhdy_hf.models.encoder import Encoder, Labeller, likeliest
 from pirhdy_hf.models.network import as_tensors
 from pirhdy_tokenization import NoteList
-from pirhdy_tokenization.arrays import Arrays, Floats, Ints, unit
+from pirhdy_tokenization.arrays import Arrays, Floats, Ints, group_means, unit
 from pirhdy_tokenization.beats.decoding import BeatTrack
 from pirhdy_tokenization.beats.metre import BARS_PER_PHRASE
 from pirhdy_tokenization.notes.inputs import (
@@ -90,9 +90,7 @@ class NoteEncoder(Encoder[PreparedNotes]):
         for song, vectors in zip(songs, self.token_vectors(songs), strict=True):
             if level == PHRASE:
                 phrases = _phrase_numbers(song.notes)
-                sums = np.zeros((phrases.max() + 1, vectors.shape[1]), dtype=np.float32)
-                np.add.at(sums, phrases, vectors)
-                found.append(sums / np.bincount(phrases)[:, None].astype(np.float32))
+                found.append(group_means(vectors, phrases, phrases.max() + 1).astype(np.float32))
             else:
                 found.append(vectors[song.listed_tokens()])
         return found
