@@ -28,6 +28,7 @@ COPY_SCORE = 30.0  # likewise
 REMOTE_MODULE = "pirhdy_remote"
 CONFIG_FILE = "config.json"
 WEIGHTS_FILE = "model.safetensors"
+RECORD_FILE = "training.json"
 TOKENIZER_FILES = ("preprocessor_config.json", "tokenizer_config.json")
 FORMAT_VERSION = 1  # of the config, and of the tokenizer's settings
 
@@ -148,6 +149,13 @@ class Checkpoint:
         raise FileNotFoundError(
             f"{self.name}: not a PiRhDy checkpoint, or not a whole one (it has no {name})"
         )
+
+    def cache_record(self) -> dict[str, Any]:
+        """The Hub options that find its record of training again, without a token or the network."""
+        with suppress(FileNotFoundError):
+            self.file(RECORD_FILE)
+        place = {name: self.hub_options.get(name) for name in ("revision", "cache_dir", "subfolder")}
+        return place | {"local_files_only": True}
 
     @cached_property
     def config(self) -> dict[str, Any]:

@@ -11,14 +11,14 @@ from pathlib import Path
 from huggingface_hub import CommitInfo
 
 from pirhdy_cards import Card
-from pirhdy_hf.checkpoint import CONFIG_FILE, TOKENIZER_FILES, WEIGHTS_FILE, checkpoint_path
+from pirhdy_hf.checkpoint import CONFIG_FILE, RECORD_FILE, TOKENIZER_FILES, WEIGHTS_FILE, checkpoint_path
 from pirhdy_hf.formats import read_json
 from pirhdy_hf.outputs import CARD, json_bytes
 from pirhdy_tokenization import PiRhDyError
 
 from .destination import Destination, checked_repo
 from .pushing import Repository, local_card, upload
-from .record import RECORD_FILE, Record, is_record, stored_config
+from .record import Record, is_record, stored_config
 from .saving import REMOTE_FILE
 
 SHARD_INDEX_FILE = "model.safetensors.index.json"

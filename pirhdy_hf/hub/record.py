@@ -11,6 +11,7 @@ import yaml
 from pirhdy_cards import model_card
 from pirhdy_hf.checkpoint import (
     CONFIG_FILE,
+    RECORD_FILE,
     SHIPPED_FOLDER,
     Checkpoint,
     architecture_of,
@@ -24,7 +25,6 @@ from pirhdy_hf.outputs import CARD, write_json, write_text
 from pirhdy_hf.tasks import LABELLED_TASKS, TASK_OF_CLASS
 
 FORMAT_VERSION = 2
-RECORD_FILE = "training.json"
 INPUT_KEYS = ("dataset", "init_from", "reader_from")  # each names a folder or a Hub repository
 LINEAGE = ("base_models", "base_credits")  # the fields that a loaded model keeps in its config
 MODEL_TAGS_CREDIT = "model_tags"  # of a data set; a model has it only if it learns those tags

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from safetensors import SafetensorError, deserialize
 
-from pirhdy_hf.checkpoint import CONFIG_FILE, REMOTE_MODULE, TOKENIZER_FILES, WEIGHTS_FILE
+from pirhdy_hf.checkpoint import CONFIG_FILE, RECORD_FILE, REMOTE_MODULE, TOKENIZER_FILES, WEIGHTS_FILE
 from pirhdy_hf.formats import read_json
 from pirhdy_hf.outputs import CARD, OutputFolder
 from pirhdy_tokenization import PiRhDyError
 
-from .record import RECORD_FILE, is_record
+from .record import is_record
 
 REMOTE_FILE = f"{REMOTE_MODULE}.py"
 OVERWRITE_ADVICE = "choose another output folder, or pass --overwrite"

@@ -144,7 +144,7 @@ def load_network(kind: type[Kind], checkpoint: Checkpoint, device: str | None) -
     with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random numbers
         network = kind(FAMILIES[checkpoint.family].settings.from_stored(checkpoint.config))
     network.name_or_path, network.stored_config = checkpoint.location, checkpoint.config
-    network.hub_options = {name: value for name, value in checkpoint.hub_options.items() if name != "token"}
+    network.hub_options = checkpoint.cache_record()
     prefix = "" if hasattr(network, "pirhdy") else "pirhdy."
     try:
         stored = (item for file in checkpoint.weight_files() for item in load_file(file).items())

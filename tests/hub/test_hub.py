@@ -157,3 +157,16 @@ print(json.dumps([sum(map(len, rows.values())), first["second"]["bar"], found]))
     assert bar == 5
     assert [path.name for path in (hub.folder / "again").glob("*.py")] == ["pirhdy_remote.py"]
     np.testing.assert_allclose(vector, expected("pirhdy-gm"), atol=1e-4)
+
+
+def test_a_private_model_that_was_loaded_with_a_token_keeps_its_lineage(hub):
+    program = """
+import os
+token = os.environ.pop("HF_TOKEN")
+from pirhdy_hf import PiRhDyEmbedder
+config = PiRhDyEmbedder.from_pretrained("org/secret", revision="v2", token=token).model.config
+print(json.dumps([config.base_models, config.base_credits]))
+"""
+    (bases, credits), _ = hub.run(program, "with-token")
+    assert bases == ["org/secret"]
+    assert credits == PiRhDyEmbedder.from_pretrained("pirhdy-base").model.config.base_credits != []

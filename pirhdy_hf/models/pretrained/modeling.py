@@ -16,10 +16,17 @@ from torch import Tensor, nn
 from transformers import PreTrainedModel
 from transformers import initialization as init
 
-from pirhdy_hf.checkpoint import CONFIG_FILE, REMOTE_MODULE, WEIGHTS_FILE, check_revision, checkpoint_path
+from pirhdy_hf.checkpoint import (
+    CONFIG_FILE,
+    RECORD_FILE,
+    REMOTE_MODULE,
+    WEIGHTS_FILE,
+    check_revision,
+    checkpoint_path,
+)
 from pirhdy_hf.hub.checkpoint_push import push_saved
 from pirhdy_hf.hub.destination import Destination, check_options, requested_by_save
-from pirhdy_hf.hub.record import LINEAGE, RECORD_FILE, Record, stored_config
+from pirhdy_hf.hub.record import LINEAGE, Record, stored_config
 from pirhdy_hf.hub.saving import replacing_checkpoint, saving_pretrained
 from pirhdy_hf.models.classification import classification_loss, guess_problem_type, probabilities_of
 from pirhdy_hf.models.network import Network
