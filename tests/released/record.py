@@ -54,6 +54,8 @@ def write_songs_and_data_set():
     labels = [f"{path.name},{path.stem.split('-')[0]}\n" for path in sorted(Path("songs").iterdir())]
     Path("labels.csv").write_text("".join(labels))
     pirhdy("build-dataset", "songs", "--labels", "labels.csv", "-o", "data")
+    pirhdy("analyze", "songs", "-o", "timed-labels")
+    pirhdy("build-dataset", "songs", "--timed-labels", "timed-labels", "-o", "annotated-data")
 
 
 def write_runs(recipe, prefix=""):
@@ -70,6 +72,8 @@ def write_indexes():
     pirhdy("index", "songs", "-o", "own-index", "--model", "checkpoint")
     pirhdy("index", "songs", "-o", "v2-index", "--model", "pirhdy-v2")
     pirhdy("index", "songs", "-o", "style-index", "--style")
+    uploads = {f"upload-{path.stem}": path.read_bytes() for path in sorted(Path("songs").iterdir())}
+    pirhdy_hf.PiRhDyIndex.build([], "uploads-index", style=True).add(uploads)
 
 
 def write_fine_tuned_model():
@@ -82,7 +86,8 @@ def write_fine_tuned_model():
         for number in range(CLIPS_OF_A_SONG):
             clip = score.clip(number * ticks, (number + 2) * ticks).shift_pitch(number)
             clip.dump_midi(folder / f"{song.stem}-{number}.mid")
-    pirhdy("finetune", "clips", "-m", "notes-checkpoint", "--method", "full", "-o", "fine-tuned")
+    how = ["--method", "full", "--no-find-versions", "--folds", "1"]
+    pirhdy("finetune", "clips", "-m", "notes-checkpoint", *how, "-o", "fine-tuned")
     shutil.rmtree("clips")
     Path("predictions.jsonl").write_text(pirhdy("predict", "songs", "-m", "fine-tuned", "--json"))
 

@@ -13,7 +13,7 @@ from safetensors.torch import load_file
 
 import examples
 import midi
-from pirhdy_hf import PiRhDyEmbedder
+from pirhdy_hf import PiRhDyEmbedder, PiRhDyIndex
 from released import names
 
 ROOT = Path(__file__).parents[2]
@@ -141,6 +141,24 @@ def test_an_index_serves_phrases_duplicates_and_suggestions(release, pirhdy):
 def test_an_index_finds_a_tune(release, pirhdy, name):
     outcome = pirhdy("find", "songs/waltz.mid", "--index", name, "--track", 0, "--bars", "1-8", "--json")
     assert {Path(row["path"]).name for row in outcome.rows} == {"waltz.mid", "waltz-rearranged.mid"}
+
+
+@stored("uploads-index")
+def test_uploads_need_no_files(release, name):
+    waltz = Path("songs/waltz.mid").read_bytes()
+    shutil.rmtree("songs")
+    index = PiRhDyIndex.open(name)
+    index.add({"new": midi.song(1)})
+    assert len(index) == 6
+    assert index.duplicates_of(waltz)[0].path == "upload-waltz"
+    assert index.similar_to("upload-waltz", 1, style=True, metre="3/4")[0].facts.tags
+
+
+@stored("annotated-data")
+def test_a_data_set_s_timed_labels_train_the_heads(release, pirhdy, name):
+    flags = ["--task", "analysis", "--dataset", name, "--init_from", "pirhdy-v3", "--batch_size", 2]
+    assert pirhdy("train", *flags, "--max_steps", 1, "--output_dir", "heads").code == 0
+    assert pirhdy("analyze", "songs/waltz.mid", "-m", "heads", "--json").rows[0]["chords"]
 
 
 @every_release
