@@ -25,6 +25,8 @@ from .annotated_songs import Versions, labels_of
 
 SCORES = {CHORDS: chord_scores, KEYS: key_scores, SECTIONS: section_scores}
 
+Figures = tuple[str, dict[str, float]]  # a method, and its measures for one kind of label in one file
+
 
 class Ablation(NoteHeads):
     """All heads over beats get the encoder's states, or none does. The beats still come from it."""
@@ -48,11 +50,13 @@ def evaluate(
         heads[f"{Path(model).name}, chroma alone"] = Ablation(own, with_states=False)
         heads[f"{Path(model).name}, always with states"] = Ablation(own, with_states=True)
         heads[Path(model).name] = own
-    rows, notes = [], []
+    paths = dict.fromkeys(path for songs in sets.values() for versions in songs for path in versions)
+    judged = {path: list(_judged(path, heads)) for path in tqdm(paths, leave=False, disable=None)}
+    methods, rows, notes = [*(name for name, *_ in baselines()), *heads], [], []
     for name, songs in sets.items():
         if not songs:
             continue
-        rows += [{"songs": name} | row for row in _rows(songs, heads, seed)]
+        rows += [{"songs": name} | row for row in _rows(songs, judged, methods, seed)]
         counts = {
             kind: sum(any(kind in labels_of(path) for path in song) for song in songs) for kind in SCORES
         }
@@ -67,20 +71,22 @@ def evaluate(
     return Report(rows, "majmin", [method, *notes])
 
 
-def _rows(songs: list[Versions], heads: dict[str, NoteHeads], seed: int) -> list[dict[str, Any]]:
+def _rows(
+    songs: list[Versions], judged: dict[Path, list[Figures]], methods: list[str], seed: int
+) -> list[dict[str, Any]]:
     scores: dict[tuple[str, str], dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for number, versions in enumerate(tqdm(songs, leave=False, disable=None)):
+    for number, versions in enumerate(songs):
         for path in versions:
-            for method, figures in _judged(path, heads):
+            for method, figures in judged[path]:
                 for measure, value in figures.items():
                     scores[method, measure][number].append(value)
-    rows: dict[str, dict[str, Any]] = {name: {} for name in (*(name for name, *_ in baselines()), *heads)}
+    rows: dict[str, dict[str, Any]] = {name: {} for name in methods}
     for (method, measure), by_song in scores.items():
         rows[method] |= mean_with_interval(measure, [np.mean(own) for own in by_song.values()], seed)
     return [{"method": method} | row for method, row in rows.items() if row]
 
 
-def _judged(path: Path, heads: dict[str, NoteHeads]) -> Iterator[tuple[str, dict[str, float]]]:
+def _judged(path: Path, heads: dict[str, NoteHeads]) -> Iterator[Figures]:
     file, labels = read_for_beats(path), labels_of(path)
     analyses = {name: analysis_of(file, own) for name, own in heads.items()}
     song = BeatRoll.of(file, next(iter(analyses.values())).beats)
