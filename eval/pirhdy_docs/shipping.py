@@ -17,6 +17,8 @@ from pirhdy_hf.outputs import OutputFolder
 LICENCE = "mit"
 # The reports that measure checkpoints as they ship, and their data.
 CARD_REPORTS = {
+    "analysis": "Held-out labels",
+    "tags": "Last.fm's tags, held-out artists",
     "transfer": "Labelled benchmarks",
     "search": "Clean MIDI",
     "completion": "Clean MIDI, test artists",
@@ -25,6 +27,10 @@ CARD_REPORTS = {
 }
 SYSTEM_COLUMNS = ("model", "embedder", "method")
 CARD_METRICS = ("accuracy", "MAP", "HITS@1", "nDCG", "MRR", "micro-F1", "macro-F1", "macro AUC")
+CARD_METRICS_OF = {
+    "analysis": ("majmin", "sevenths_inv", "key", "boundary F"),
+    "tags": ("artist tags, AUC", "song tags, AUC"),
+}
 
 
 def ship(run: Path, name: str) -> Path:
@@ -47,7 +53,7 @@ def _results(name: str, folder: Path) -> Iterator[dict[str, Any]]:
                 row[row.pop("measure")] = row.pop("score")
             texts = [cell for cell in row.values() if isinstance(cell, str) and cell != name]
             setting = {"task": report.partition("-")[0], "data": ", ".join([data, *texts])}
-            for metric in CARD_METRICS:
+            for metric in CARD_METRICS_OF.get(report, CARD_METRICS):
                 if metric in row:
                     yield setting | {"metric": metric, "value": round(row[metric], 3)}
 
