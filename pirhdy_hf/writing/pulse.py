@@ -115,9 +115,9 @@ def _beats_of_a_bar(signature: TimeSignature, held: Ints | Floats) -> list[Beat]
     if unit == QUARTER:
         return _in_quarters(groups, size, TRIPLE)
     # Each group is a beat. The last, and every second one before it, is like the second of 6/8.
+    accents = {0: BAR_LINE, size // 2: STRONG}
     return [
-        (step, STRONG if step else BAR_LINE, COMPOUND, DOTTED_QUARTER * (step in groups[:0:-2]))
-        for step in groups
+        (step, accents.get(step, WEAK), COMPOUND, DOTTED_QUARTER * (step in groups[:0:-2])) for step in groups
     ]
 
 

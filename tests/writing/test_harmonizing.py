@@ -102,6 +102,14 @@ def test_the_shipped_head_finds_the_chords_that_a_tune_spells_out():
     assert np.mean(roots[:40] == np.repeat([2, 7, 2, 9, 11] * 2, 4)) >= 0.75
 
 
+@pytest.mark.parametrize(("eighths", "rhythm"), [(5, [1, 1.5]), (7, [1, 1, 1.5]), (9, [1.5, 1, 0.5, 1.5])])
+def test_twelve_odd_bars_of_eighths_get_about_one_chord_each(eighths, rhythm):
+    lengths, pitches = rhythm * 12, [pitch for *_, pitch in MAJOR_TUNE] * 3
+    tune = list(zip(np.cumsum([0, *lengths]).tolist(), lengths, pitches, strict=False))
+    spans = harmonize(midi.simple(tune, extra=[(0, midi.metre(eighths, 8))]))
+    assert 4 <= len(spans) <= 14
+
+
 def test_a_long_silence_has_no_chord_and_one_note_has_one():
     chords = by_quarter(harmonize(midi.simple(moved(MAJOR_TUNE, 8) + moved(MAJOR_TUNE, 120))))
     assert [label == "N" for label in chords] == [True] * 8 + [False] * 32 + [True] * 80 + [False] * 32
