@@ -1,4 +1,4 @@
-# A wider accompaniment ranker, trained for longer. widen_ranker.py makes its start.
+# A wider accompaniment ranker, trained for longer. ranker.py makes its start, and runs it.
 task: accompaniment
 dataset: data/lakh
 mix:
