@@ -57,7 +57,7 @@ def embed(
     Examples:
       pirhdy embed songs/ more.zip -o songs.parquet
       pirhdy embed song.mid --level phrase -o phrases.npz
-      pirhdy embed song.mid -m pirhdy-v2 --level note -o notes.parquet
+      pirhdy embed song.mid -m pirhdy-v3 --level note -o notes.parquet
       accelerate launch --multi_gpu -m pirhdy_hf embed org/midi-data-set -o songs.parquet
     """
     from pirhdy_hf.data.columns.vector_tables import TABLE_SUFFIXES

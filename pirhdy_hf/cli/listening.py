@@ -7,7 +7,11 @@ from typing import Annotated
 import typer
 
 import pirhdy_hf
-from pirhdy_hf.checkpoint import DEFAULT_ANALYSIS_CHECKPOINT, DEFAULT_MELODY_CHECKPOINT, NOTE_ENCODER
+from pirhdy_hf.checkpoint import (
+    DEFAULT_ANALYSIS_CHECKPOINT,
+    DEFAULT_BEATS_CHECKPOINT,
+    DEFAULT_MELODY_CHECKPOINT,
+)
 
 from .common import (
     AsJson,
@@ -81,7 +85,7 @@ def beats(
         Path | None, typer.Option("--output", "-o", help="A .mid file; for several inputs, a folder.")
     ] = None,
     grid: Grid = None,
-    model: Model = NOTE_ENCODER,
+    model: Model = DEFAULT_BEATS_CHECKPOINT,
     device: Device = None,
     num_proc: NumProc = None,
     as_json: AsJson = False,

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import pirhdy_hf
-from pirhdy_hf.checkpoint import COPY_SCORE, MATCH_SCORE, NOTE_ENCODER
+from pirhdy_hf.checkpoint import COPY_SCORE, DEFAULT_COMPARE_CHECKPOINT, MATCH_SCORE
 
 from .common import AsJson, Device, Model, NumProc, Tally, Top, print_json, print_rows, say
 
@@ -62,7 +62,7 @@ def compare(
     reference: Annotated[Path, typer.Argument(help="The same, such as the generator's training songs.")],
     plot: Annotated[Path | None, typer.Option(help="Draw both sets on one map: .png, .svg or .pdf.")] = None,
     min_score: Annotated[float, typer.Option(help="Of a copy, in bits beyond chance.")] = COPY_SCORE,
-    model: Model = NOTE_ENCODER,
+    model: Model = DEFAULT_COMPARE_CHECKPOINT,
     device: Device = None,
     num_proc: NumProc = None,
     as_json: AsJson = False,

@@ -165,7 +165,7 @@ def train(context: typer.Context) -> None:
 
     \b
     Required, in the recipe or as flags:
-      --task        pretrain, completion, accompaniment, genre or song; notes for pirhdy-v2
+      --task        pretrain, completion, accompaniment, genre or song; notes for the note encoder
       --dataset     a folder from build-dataset, or org/repo
       --output_dir  gets the checkpoint; the same command resumes a run
     Often used:

@@ -35,7 +35,7 @@ FILES_WORTH_A_WORKER = 64
 class PiRhDyEmbedder(ModelHolder):
     """Vectors for songs, phrases and notes. Make one with `from_pretrained`.
 
-    The default, "pirhdy-song", tells which song a file is. "pirhdy-v2" tells what its music is like, and is
+    The default, "pirhdy-song", tells which song a file is. "pirhdy-v3" tells what its music is like, and is
     the one to take as features for a task of your own.
 
     Args:
@@ -103,7 +103,7 @@ class PiRhDyEmbedder(ModelHolder):
         Args:
             inputs: A path, bytes, an open binary file, a `symusic.Score`, a data set's row, a `Song` or a
                 `Phrase`; or a list of them.
-            level: What one vector stands for: a "song", a "phrase" or an "event"; with "pirhdy-v2", a
+            level: What one vector stands for: a "song", a "phrase" or an "event"; with "pirhdy-v3", a
                 "note" too. That model's phrases are four bars of all tracks, or 8 seconds where the file has
                 no true bars. Its notes come in the order of `symusic.Score.tracks` and of each track's notes.
             batch_size: The most songs that go through the model together; by default 16, or 128 on a GPU.

@@ -163,7 +163,7 @@ def plot_similarity(
     """Draw how alike a song's phrases are to each other, which shows its form.
 
     Each four bars are the mean of their voices' vectors, in which the melody counts as much as all others.
-    "pirhdy-v2" reads all voices together instead.
+    "pirhdy-v3" reads all voices together instead.
 
     Args:
         midi: A path, bytes, an open binary file, a `symusic.Score` or a data set's row.

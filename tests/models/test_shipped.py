@@ -20,13 +20,7 @@ from pirhdy_hf import (
     checkpoint_path,
     find_melody,
 )
-from pirhdy_hf.checkpoint import (
-    DEFAULT_ANALYSIS_CHECKPOINT,
-    DEFAULT_MELODY_CHECKPOINT,
-    NOTE_ENCODER,
-    SHIPPED_FOLDER,
-    shipped_names,
-)
+from pirhdy_hf.checkpoint import SHIPPED_FOLDER, shipped_names
 from pirhdy_hf.data.columns.rows import song_row
 from pirhdy_hf.hub.record import Record
 from pirhdy_hf.models.pirhdy.ranker import PhraseRanker
@@ -38,7 +32,7 @@ from pirhdy_tokenization.sources.walk import iter_sources
 from pirhdy_tokenization.sources.workers import map_sources
 
 STORED = Path(__file__).with_name("shipped_outputs.json")
-NOTE_ENCODERS = {NOTE_ENCODER, DEFAULT_MELODY_CHECKPOINT, DEFAULT_ANALYSIS_CHECKPOINT}
+NOTE_ENCODERS = {"pirhdy-v2", "pirhdy-v3", "pirhdy-melody"}
 
 
 def load(name):
@@ -48,11 +42,11 @@ def load(name):
 
 @torch.no_grad()
 def outputs(name):
-    if name in (NOTE_ENCODER, DEFAULT_ANALYSIS_CHECKPOINT):
+    if name in ("pirhdy-v2", "pirhdy-v3"):
         return (
             PiRhDyEmbedder.from_pretrained(name).encode(midi.song(5))[::128].astype(float).round(4).tolist()
         )
-    if name == DEFAULT_MELODY_CHECKPOINT:
+    if name == "pirhdy-melody":
         return find_melody(midi.song(5), model=name).chance[::40].astype(float).round(4).tolist()
     task, model, tokenizer = load(name)
     song = tokenizer.parse(midi.song(5))
@@ -80,9 +74,9 @@ def test_all_are_there_small_and_load_as_float32():
         name: sum(path.stat().st_size for path in (SHIPPED_FOLDER / name).iterdir())
         for name in shipped_names()
     }
-    for name in (NOTE_ENCODER, DEFAULT_MELODY_CHECKPOINT, "pirhdy-gh-v2"):
+    for name in ("pirhdy-v2", "pirhdy-melody", "pirhdy-gh-v2"):
         assert sizes.pop(name) < 5e6
-    assert sizes.pop(DEFAULT_ANALYSIS_CHECKPOINT) < 9e6
+    assert sizes.pop("pirhdy-v3") < 9e6
     assert sizes.pop("pirhdy-gm-v2") < 8e6  # it holds a copy of the note encoder
     assert sum(sizes.values()) < 25e6
     models = [PiRhDyEmbedder.from_pretrained(name).model for name in shipped_names()]

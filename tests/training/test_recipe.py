@@ -132,8 +132,7 @@ def test_the_recipes_are_valid_and_made_the_shipped_checkpoints(path):
             head if isinstance(head, str) else head | {"labels": ["a"]} for head in settings["heads"]
         ]
     assert kind(**settings).to_dict().items() >= settings.items()
-    is_snapshot = path.stem == "pirhdy-v3" and (ROOT / "unfinished").exists()
-    if path.stem in shipped_names() and not is_snapshot:
+    if path.stem in shipped_names():
         ignored = {"dataset": "", "init_from": ""}
         wanted = recipe.essence()
         for part in wanted.get("mix", []):

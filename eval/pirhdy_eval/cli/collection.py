@@ -9,8 +9,8 @@ from pirhdy_eval.report import Report
 from pirhdy_hf.checkpoint import (
     DEFAULT_ACCOMPANIMENT_CHECKPOINT,
     DEFAULT_CHECKPOINT,
+    DEFAULT_COMPARE_CHECKPOINT,
     DEFAULT_COMPLETION_CHECKPOINT,
-    NOTE_ENCODER,
 )
 from pirhdy_hf.cli.common import Device, Inputs, Model
 
@@ -91,7 +91,7 @@ def find(
 def compare(
     inputs: Inputs,
     files: Annotated[int, typer.Option(min=4, help="How many songs to take, for both halves.")] = 300,
-    model: Model = NOTE_ENCODER,
+    model: Model = DEFAULT_COMPARE_CHECKPOINT,
     device: Device = None,
     seed: Seed = 0,
 ) -> Report:

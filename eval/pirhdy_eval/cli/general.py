@@ -35,7 +35,7 @@ def transfer(
 ) -> Report:
     """How much an encoder helps on labelled sets: a linear probe and fine-tuning, beside baselines.
 
-    Example: pirhdy-eval transfer benchmarks.tar.xz -m pirhdy-v2 --epochs 0
+    Example: pirhdy-eval transfer benchmarks.tar.xz -m pirhdy-v3 --epochs 0
     """
     from pirhdy_eval.transfer.evaluate import evaluate
     from pirhdy_eval.transfer.song_level import Settings

@@ -92,7 +92,7 @@ def tags(
     ],
     models: Models = None,
     frozen: Annotated[
-        bool, typer.Option(help="Also probe pirhdy-v2 and random weights, which encode every training song.")
+        bool, typer.Option(help="Also probe pirhdy-v3 and random weights, which encode every training song.")
     ] = True,
     songs: Annotated[int | None, typer.Option(min=1, help="The most songs of each split.")] = None,
     keep: Annotated[

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pirhdy_eval.report import Report
-from pirhdy_hf.checkpoint import DEFAULT_MELODY_CHECKPOINT, NOTE_ENCODER
+from pirhdy_hf.checkpoint import DEFAULT_BEATS_CHECKPOINT, DEFAULT_MELODY_CHECKPOINT
 from pirhdy_hf.cli.common import Device, Inputs, Model, NumProc
 
 from .options import Seed, Split, cores
@@ -37,7 +37,7 @@ def beats(
     inputs: Annotated[list[Path], typer.Argument(help="Clean MIDI: folders, archives or an index.")],
     benchmarks: Annotated[Path | None, typer.Option(help="The folder with pop909/ and asap/.")] = None,
     files: Annotated[int, typer.Option(min=1, help="The most songs of each kind.")] = 200,
-    model: Model = NOTE_ENCODER,
+    model: Model = DEFAULT_BEATS_CHECKPOINT,
     split: Split = "test",
     device: Device = None,
     seed: Seed = 0,

@@ -87,7 +87,7 @@ def _commands(files: list[Path], folder: Path) -> Jobs:
         "pirhdy melody, one song": partial(pirhdy, "melody", first, "-o", folder / "melody.mid"),
     }
     for count, songs in (("one song", first), (f"{len(files):,} songs", first.parent)):
-        for model in (NOTE_ENCODER, DEFAULT_CHECKPOINT):
+        for model in (NOTE_ENCODER, "pirhdy-v2", DEFAULT_CHECKPOINT):
             embed = partial(pirhdy, "embed", songs, "-m", model, "-o", folder / "vectors.npz")
             jobs[f"pirhdy embed -m {model}, {count}"] = embed
     return jobs

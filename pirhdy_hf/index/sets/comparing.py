@@ -2,7 +2,7 @@
 
 import warnings
 
-from pirhdy_hf.checkpoint import COPY_SCORE, NOTE_ENCODER
+from pirhdy_hf.checkpoint import COPY_SCORE, DEFAULT_COMPARE_CHECKPOINT
 from pirhdy_hf.data.songs import Songs, as_collection
 from pirhdy_hf.index.passage_search import check_min_score
 from pirhdy_hf.index.passages.finding import copied_passages
@@ -22,7 +22,7 @@ def compare_sets(
     reference: Songs,
     *,
     min_score: float = COPY_SCORE,
-    model: str = NOTE_ENCODER,
+    model: str = DEFAULT_COMPARE_CHECKPOINT,
     device: str | None = None,
     num_proc: int | None = None,
     on_file: OnFile | None = None,

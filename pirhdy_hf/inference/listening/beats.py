@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pirhdy_hf.checkpoint import NOTE_ENCODER
+from pirhdy_hf.checkpoint import DEFAULT_BEATS_CHECKPOINT
 from pirhdy_hf.data.overwrite_guard import InputFiles
 from pirhdy_hf.data.played_files import PlayedFile, read_for_beats
 from pirhdy_hf.data.songs import SongLike, Songs, as_collection
@@ -62,7 +62,7 @@ def find_beats(
     output: PathLike | None = None,
     *,
     grid: str = AUTO,
-    model: str = NOTE_ENCODER,
+    model: str = DEFAULT_BEATS_CHECKPOINT,
     device: str | None = None,
 ) -> Beats:
     """Find the beats and bars of music that was played freely, or transcribed from audio.
@@ -97,7 +97,7 @@ def find_beats_in_files(
     output: PathLike | None = None,
     *,
     grid: str = AUTO,
-    model: str = NOTE_ENCODER,
+    model: str = DEFAULT_BEATS_CHECKPOINT,
     device: str | None = None,
     num_proc: int | None = None,
     on_file: OnFile | None = None,
