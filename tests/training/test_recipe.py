@@ -135,6 +135,6 @@ def test_the_recipes_are_valid_and_made_the_shipped_checkpoints(path):
     if path.stem in shipped_names():
         ignored = {"dataset": "", "init_from": ""}
         wanted = recipe.essence()
-        for part in wanted.get("mix", []):
+        for part in (*wanted.get("mix", ()), *wanted.get("then", {}).get("mix", ())):
             part["dataset"] = Path(part["dataset"]).name
         assert Record.read(ROOT / "pirhdy_hf/checkpoints" / path.stem).recipe | ignored == wanted | ignored
