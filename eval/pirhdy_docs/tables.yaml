@@ -14,6 +14,20 @@ headlines:
   reports: []
   columns: {task: , ours: , strongest baseline: , "published, on other data": }
   rows:
+    chords in pop piano, majmin:
+      {report: analysis, show: majmin, songs: POP909-CL, cells: [
+        {method: pirhdy-v3, as: "{}, pirhdy-v3"}, {method: templates and Viterbi, as: "{}, templates"}, ""]}
+    its key, by time:
+      {report: analysis, show: key, songs: POP909-CL, cells: [
+        {method: pirhdy-v3, as: "{}, pirhdy-v3"},
+        {method: "Krumhansl-Schmuckler, local", as: "{}, Krumhansl-Schmuckler"}, ""]}
+    its section boundaries, F1:
+      {report: analysis, show: boundary F, songs: POP909-CL, cells: [
+        {method: pirhdy-v3, as: "{}, pirhdy-v3"}, {method: novelty of repetition, as: "{}, novelty"}, ""]}
+    listeners' tags of new artists, AUC:
+      {report: tags, show: "artist tags, AUC", cells: [
+        {model: pirhdy-v3, as: "{}, pirhdy-v3"},
+        {model: an MLP on hand-made features, as: "{}, hand-made features"}, ""]}
     emotion from frozen vectors, accuracy:
       {report: transfer, show: score, benchmark: emopia, mode: frozen, cells: [
         {model: pirhdy-v2, as: "{}, pirhdy-v2"},

@@ -68,10 +68,11 @@ def test_beats_and_melody_beat_their_baselines(pirhdy_eval, folder):
 
 def test_written_parts_fit_better_than_random_ones(pirhdy_eval, folder):
     done = pirhdy_eval("suggestions", folder / "songs", folder / "index", "--queries", 3, "--json")
-    _, borrowed, own, other, continued, _, own_ending = rows_of(done)
+    _, borrowed, own, other, continued, with_band, own_ending = rows_of(done)
     assert borrowed["clashes"] < other["clashes"]
     assert own["the song's triad"] == 1
-    assert continued["ends on the tonic"] > own_ending["ends on the tonic"]
+    # Random notes of a scale do not tell their tonic; the band does.
+    assert with_band["ends on the tonic"] > own_ending["ends on the tonic"]
     assert continued["outside the key"] < 0.05
 
 

@@ -31,7 +31,7 @@ def test_every_job_runs_on_the_readable_files(pirhdy, two_songs, monkeypatch):
     timed = [row["what"] for row in report.rows]
     assert timed[:2] == ["parse 2 songs", "the same with MidiTok's REMI"]
     assert timed[-2:] == ["pirhdy embed -m pirhdy-song, 2 songs", "pirhdy build-dataset, 3 files"]
-    assert codes == [0] * 7 + [3]
+    assert codes == [0] * 9 + [3]
 
 
 def test_a_wrong_benchmark_is_named(pirhdy_eval, two_songs):
